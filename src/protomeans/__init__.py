@@ -1,0 +1,1 @@
+"""Fast, exact k-means and its family of prototype methods."""

@@ -1,0 +1,103 @@
+"""What the algorithms ask of the data, wherever and however its rows are stored.
+
+Centres are C-contiguous, finite, float32 or float64, of shape (n_clusters, n_features).
+A call that meets NaN or infinity in the rows, or whose result overflows, raises ValueError.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each cluster's total weight, weighted mean and sum of w·|x - mean|². All are 0 for an empty one."""
+
+    weights: Doubles
+    means: Doubles
+    scatters: Doubles
+
+
+class Partition(Protocol):
+    """A labelling of a source's rows, with the sums and bounds that make the next one cheap."""
+
+    @property
+    def labels(self) -> Labels:
+        """The labels of the last `assign`. The next one overwrites them."""
+
+    @property
+    def moments(self) -> Moments:
+        """The clusters after the last `assign` or `refill`. The next one overwrites them."""
+
+    def assign(self, centers: Floats) -> int:
+        """Move every row to its nearest centre, and count the rows that moved."""
+
+    def refill(self, centers: Floats) -> None:
+        """Give each empty cluster a row far from its centre, while there are distinct rows to give."""
+
+    def objective(self, centers: Floats) -> float:
+        """The sum of w·|x - centre|², from the sums and without reading a row."""
+
+    def inertia(self, centers: Floats) -> float:
+        """The same sum from each row's canonical distance."""
+
+    def variance(self) -> float:
+        """The mean over the features of the unweighted variance, once rows are assigned."""
+
+
+class Seeder(Protocol):
+    """Every row's squared distance D to the nearest of the rows chosen so far."""
+
+    def choose(self, candidates: Indices) -> int:
+        """Choose and return the candidate row that lowers the sum of w·D most, the first on a tie."""
+
+    def draw(self, fractions: Doubles) -> Indices:
+        """The rows found at these fractions, in [0, 1), of the running sum of w·D.
+
+        Their weight is positive. Where the whole sum is 0, they are rows already chosen.
+        """
+
+    def farthest(self) -> int:
+        """The row of positive weight with the largest D, the lowest on a tie."""
+
+
+class Source(Protocol):
+    """Weighted rows. `dtype` is that of their centres, and `weights` is None when all are 1."""
+
+    n_rows: int
+    n_features: int
+    n_threads: int
+    dtype: np.dtype[Any]
+    weights: Doubles | None
+
+    def take(self, rows: Indices) -> Floats:
+        """A dense copy of some rows, in `dtype`."""
+
+    def nearest(self, centers: Floats) -> Labels:
+        """Each row's nearest centre by the canonical distance, the lowest on a tie."""
+
+    def distances(self, centers: Floats, labels: Labels) -> Doubles:
+        """Each row's canonical squared distance to the centre that its label names."""
+
+    def inertia(self, centers: Floats, labels: Labels) -> float:
+        """The weighted sum of `distances`."""
+
+    def transform(self, centers: Floats, dtype: np.dtype[Any]) -> Floats:
+        """Distances, not squared, from every row to every centre."""
+
+    def moments(self, labels: Labels, n_clusters: int) -> Moments:
+        """The clusters of a given labelling."""
+
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        """Each feature's weighted mean and standard deviation, and its range over rows that have weight."""
+
+    def partition(self, n_clusters: int) -> Partition:
+        """A new partition with no row assigned yet."""
+
+    def seeder(self) -> Seeder:
+        """A new seeder with no row chosen yet."""
