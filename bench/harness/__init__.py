@@ -1,0 +1,1 @@
+"""What the races share: inputs, one process per entrant, scoring and reports."""

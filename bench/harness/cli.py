@@ -1,0 +1,77 @@
+"""The command line that every race shares."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from . import machine, report
+from .cases import Unavailable
+from .heat import Rules, run_heat
+from .model import Entrant, Heat, Job
+from .worker import Workers
+
+
+def main(jobs: Sequence[Job], description: str | None = None) -> None:
+    """Run the jobs that the command line chooses. Exits with an error if a time of ours does not count."""
+    options = _parse(jobs, description)
+    hardware = machine.describe()
+    print(f"{hardware['cpu']}, {hardware['cores']} cores. A ratio is that entrant's time over ours.\n")
+    heats = []
+    for heat in _race(jobs, options):
+        heats.append(heat)
+        print(report.format_heat(heat), flush=True)
+        if options.json:
+            report.write_json(options.json, hardware, heats)
+    if not heats:
+        raise SystemExit("Nothing was raced: no chosen job has an available case and a chosen entrant.")
+    print(f"\n{report.format_summary(heats)}")
+    if any(result.ours and not result.counts for heat in heats for result in heat.results):
+        raise SystemExit("protomeans failed or missed the reference objective; see the notes above.")
+
+
+def _parse(jobs: Sequence[Job], description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    choices = {
+        "--jobs": [job.name for job in jobs],
+        "--cases": [name for job in jobs for group, cases in job.cases.items() for name in (group, *cases)],
+        "--entrants": ["ours", "peers", *(entrant.name for job in jobs for entrant in job.entrants)],
+    }
+    add = parser.add_argument
+    for flag, repeated in choices.items():
+        names = list(dict.fromkeys(repeated))
+        add(flag, nargs="+", choices=names, metavar="NAME", help=f"any of: {' '.join(names)}")
+    add("--json", type=Path, help="write the results here, after every case")
+    add("--after", type=Path, metavar="JSON", help="leave out the peers far behind in this earlier race")
+    add("--turns", type=int, default=Rules.turns, help="most turns for an entrant (%(default)s)")
+    add("--budget", type=float, default=Rules.budget, help="seconds for an entrant's turns (%(default)s)")
+    add("--cutoff", type=float, default=Rules.cutoff, help="stop a peer this many times behind (%(default)s)")
+    return parser.parse_args()
+
+
+def _is_chosen(entrant: Entrant, names: Sequence[str] | None) -> bool:
+    if names is None:
+        return not entrant.optional
+    return entrant.name in names or ("ours" if entrant.ours else "peers") in names
+
+
+def _race(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[Heat]:
+    rules = Rules(options.turns, options.budget, options.cutoff)
+    earlier_heats = report.read_json(options.after)[1] if options.after else []
+    earlier = {(heat.job, heat.case): heat for heat in earlier_heats}
+    with Workers() as workers:
+        for job in jobs:
+            entrants = [entrant for entrant in job.entrants if _is_chosen(entrant, options.entrants)]
+            if not entrants or (job.name not in options.jobs if options.jobs else job.optional):
+                continue
+            for group, name in _chosen_cases(job, options.cases):
+                try:
+                    case = job.load(name)
+                except Unavailable as reason:
+                    print(f"{job.name}: {name} skipped: {reason}")
+                    continue
+                yield run_heat(job, group, case, entrants, workers, rules, earlier.get((job.name, name)))
+
+
+def _chosen_cases(job: Job, names: Sequence[str] | None) -> list[tuple[str, str]]:
+    cases = [(group, case) for group, members in job.cases.items() for case in members]
+    return [(group, case) for group, case in cases if names is None or group in names or case in names]

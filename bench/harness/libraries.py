@@ -1,0 +1,104 @@
+"""How to call each k-means library at its best. Each function returns the call to time.
+
+Imports are inside the functions, so that a process loads one library alone. A peer that takes only
+float32 gets its copy outside the timing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .cases import Case, cached
+from .machine import cpu_field
+from .model import Call
+
+ITERATIONS = 25
+
+
+def faiss_environment() -> dict[str, str]:
+    """faiss bundles an old OpenBLAS, which picks slow kernels on a CPU newer than itself unless told."""
+    flags = cpu_field("flags").split()
+    if "avx512vl" in flags:
+        return {"OPENBLAS_CORETYPE": "SkylakeX"}
+    return {"OPENBLAS_CORETYPE": "Haswell"} if "avx2" in flags else {}
+
+
+def trained_centres(case: Case) -> np.ndarray:
+    """Centres to predict with, the same for everyone: scikit-learn's, from about 20,000 of the rows."""
+
+    def train() -> np.ndarray:
+        from sklearn.cluster import KMeans
+
+        sample = case.X[:: max(1, len(case.X) // 20_000)]
+        return KMeans(case.k, init=case.init, max_iter=10).fit(sample).cluster_centers_
+
+    return cached(f"{case.name}-centres", train)
+
+
+# `module` is any that has scikit-learn's interface.
+
+
+def iterate(module: str, case: Case, **parameters: Any) -> Call:
+    KMeans = import_module(module).KMeans
+    parameters |= {"init": case.init, "n_init": 1, "max_iter": ITERATIONS, "tol": 0}
+    return lambda: KMeans(case.k, **parameters).fit(case.X).cluster_centers_
+
+
+def default_fit(module: str, case: Case) -> Call:
+    KMeans = import_module(module).KMeans
+    return lambda: KMeans(case.k, random_state=0).fit(case.X).cluster_centers_
+
+
+def seed(module: str, case: Case) -> Call:
+    kmeans_plusplus = import_module(module).kmeans_plusplus
+    return lambda: kmeans_plusplus(case.X, case.k, random_state=0)[0]
+
+
+def predict(module: str, case: Case, n_rows: int | None = None) -> Call:
+    # intelex ignores centres set by hand, but a fit to two copies of each leaves them where they are.
+    centres = trained_centres(case)
+    model = import_module(module).KMeans(case.k, init=centres, n_init=1, max_iter=1)
+    model.fit(np.repeat(centres, 2, axis=0))
+    rows = case.X[:n_rows]
+    return lambda: model.predict(rows)
+
+
+def faiss_iterate(case: Case, *, pruned: bool = False) -> Call:
+    import faiss
+
+    X = np.float32(case.X)
+    method, init = (faiss.SuperKmeans, None) if pruned else (faiss.Kmeans, np.float32(case.init))
+    all_rows = {"min_points_per_centroid": 1, "max_points_per_centroid": len(X)}
+
+    def call() -> np.ndarray:
+        model = method(X.shape[1], case.k, niter=ITERATIONS, **all_rows)
+        model.train(X, init_centroids=init)
+        return model.centroids
+
+    return call
+
+
+def faiss_predict(case: Case) -> Call:
+    import faiss
+
+    X = np.float32(case.X)
+    index = faiss.IndexFlatL2(X.shape[1])
+    index.add(np.float32(trained_centres(case)))
+    return lambda: index.search(X, 1)[1].ravel()
+
+
+def superkmeans_iterate(case: Case) -> Call:
+    from superkmeans import SuperKMeans
+
+    X = np.float32(case.X)
+    all_rows = {"sampling_fraction": 1.0, "max_points_per_cluster": len(X)}
+    all_iterations = {"hierarchical": False, "iters": ITERATIONS, "early_termination": False}
+    return lambda: SuperKMeans(case.k, X.shape[1], **all_rows, **all_iterations).train(X)
+
+
+def scipy_predict(case: Case) -> Call:
+    from scipy.cluster.vq import vq
+
+    centres = trained_centres(case)
+    return lambda: vq(case.X, centres, check_finite=False)[0]

@@ -1,0 +1,38 @@
+"""The named inputs: eight workloads that the headline figures use, and shapes that guard against tuning."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from . import datasets, synthetic
+from .cases import Case, cached
+
+Recipe = tuple[Callable[[], np.ndarray], int]
+
+WORKLOADS: dict[str, Recipe] = {
+    "pixels": (datasets.pixels, 64),
+    "birch": (partial(datasets.table, "birch1"), 100),
+    "letter": (partial(datasets.table, "letter"), 26),
+    "patches": (datasets.patches, 256),
+    "noise": (partial(synthetic.noise, 200_000, 32), 64),
+    "embeddings": (datasets.embeddings, 1024),
+    "fashion10": (datasets.fashion, 10),
+    "fashion256": (datasets.fashion, 256),
+}
+SHAPES: dict[str, Recipe] = {
+    "odd": (partial(synthetic.blobs, 150_001, 37, 50), 83),
+    "wide64": (partial(synthetic.blobs, 30_000, 201, 70, np.float64), 45),
+    "heavy-tails": (partial(synthetic.heavy_tails, 200_000, 11), 100),
+    "sorted": (partial(synthetic.sorted_rows, 300_000, 5), 75),
+    "duplicates": (partial(synthetic.duplicates, 300_000, 9, 20_000), 50),
+    "large-k": (partial(synthetic.blobs, 60_000, 24, 500), 2000),
+    "small-k": (partial(synthetic.blobs, 1_000_000, 7, 40, np.float64), 5),
+}
+RECIPES = WORKLOADS | SHAPES | {"tiny": (partial(synthetic.blobs, 150, 4, 3, np.float64), 3)}
+
+
+def load(name: str) -> Case:
+    """One named input. Raises `Unavailable` where its data is missing."""
+    make, k = RECIPES[name]
+    return Case(name, cached(name, make), k)
