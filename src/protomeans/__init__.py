@@ -1,1 +1,40 @@
 """Fast, exact k-means and its family of prototype methods."""
+
+import importlib as _importlib
+import typing as _typing
+
+from protomeans import _config
+
+__version__ = _config.VERSION
+
+# Each public name and its module, imported on first use: scikit-learn alone takes a second to load.
+_EXPORTS = {
+    "KMeans": "_estimators.kmeans",
+    "assign": "_estimators.steps",
+    "centroids": "_estimators.steps",
+    "k_means": "_estimators.kmeans",
+    "kmeans_plusplus": "_estimators.steps",
+    "show_config": "_config",
+}
+
+if _typing.TYPE_CHECKING:
+    from protomeans._config import show_config as show_config
+    from protomeans._estimators.kmeans import KMeans as KMeans
+    from protomeans._estimators.kmeans import k_means as k_means
+    from protomeans._estimators.steps import assign as assign
+    from protomeans._estimators.steps import centroids as centroids
+    from protomeans._estimators.steps import kmeans_plusplus as kmeans_plusplus
+else:
+    __all__ = sorted(_EXPORTS)
+
+    def __getattr__(name: str) -> object:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_EXPORTS})
+
+
+_config.register_with_threadpoolctl()

@@ -1,0 +1,123 @@
+"""Checks of array arguments. None of them writes to what it is given."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from protomeans._arrays import Array, Doubles, Floats
+
+
+def as_real_array(values: Any, name: str) -> Array:
+    """An ndarray of bool, integers or floats of up to 64 bits. One that is so already is not copied."""
+    array = values if type(values) is np.ndarray else _as_array(values, name)
+    kind = array.dtype.kind
+    if kind in "fiub" and array.dtype.itemsize <= 8:
+        return array
+    types = set(map(type, array.flat)) if kind == "O" else {array.dtype.type}
+    if any(issubclass(found, (complex, np.complexfloating)) for found in types):
+        raise ValueError(
+            f"Complex data not supported in {name}. Give real and imaginary parts a column each."
+        )
+    if any(issubclass(found, (str, bytes)) for found in types):
+        raise ValueError(f"{name} holds text. Convert it to numbers, or leave it out.")
+    if kind not in "fO" or types & {np.datetime64, np.timedelta64}:
+        raise TypeError(
+            f"{name} holds dates, durations or records ({array.dtype}). Convert it to real numbers."
+        )
+    try:
+        with np.errstate(over="raise"):
+            return array.astype(np.float64)
+    except (OverflowError, FloatingPointError):
+        raise ValueError(f"{name} holds a number too large for float64. Scale it down.") from None
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must hold only real numbers: {error}") from None
+
+
+def check_table_shape(shape: tuple[int, ...], name: str = "X") -> None:
+    if len(shape) != 2:
+        advice = (
+            f"{name}.reshape(len({name}), -1)"
+            if len(shape) > 2
+            else f"np.reshape({name}, (-1, 1)) for one feature, or np.reshape({name}, (1, -1)) for one row"
+        )
+        raise ValueError(f"{name} must be 2-D, but has shape {shape}. Reshape your data with {advice}.")
+    if 0 in shape:
+        raise ValueError(
+            f"{name} is empty: it has 0 {'feature' if shape[0] else 'sample'}(s) (shape={shape}) "
+            "while a minimum of 1 is required. Pass at least one row and one column."
+        )
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> Doubles | None:
+    """Contiguous float64 weights, one a row, finite, not negative and not all 0. A scalar is repeated."""
+    if sample_weight is None:
+        return None
+    given = as_real_array(sample_weight, "sample_weight")
+    if given.ndim == 0:
+        given = np.full(n_rows, given)
+    if given.shape != (n_rows,):
+        raise ValueError(f"sample_weight has shape {given.shape}. Give one weight a row: shape ({n_rows},).")
+    weights: Doubles = np.require(given, np.float64, ["C", "A"])
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = weights.sum()
+    if weights.min() >= 0 and 0 < total < math.inf:
+        return weights
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        row = bad.argmax()
+        raise ValueError(f"sample_weight is {weights[row]} at row {row}. Make it finite and not negative.")
+    if total == 0:
+        raise ValueError("sample_weight is zero for every row. Give at least one row a positive weight.")
+    raise ValueError("The sum of sample_weight overflows float64. Divide the weights by a constant.")
+
+
+def check_centers(centers: Any, name: str, dtype: np.dtype[Any] | None = None) -> Floats:
+    """Finite, C-contiguous centres: in `dtype`, or else float32 if given so and otherwise float64.
+
+    The result may be the caller's own array.
+    """
+    given = as_real_array(centers, name)
+    check_table_shape(given.shape, name)
+    if dtype is None:
+        dtype = np.dtype(np.float32 if given.dtype.type is np.float32 else np.float64)
+    array = given
+    if not (given.dtype == dtype and given.flags.c_contiguous and given.flags.aligned):
+        with np.errstate(over="ignore"):
+            array = given.astype(dtype, order="C")
+    if not np.isfinite(array).all():
+        row = np.isfinite(array).all(axis=1).argmin()
+        fault = f"a value too large for {dtype}" if np.isfinite(given[row]).all() else "NaN or infinity"
+        raise ValueError(f"{name} holds {fault} in row {row}. Give finite centres.")
+    return array
+
+
+def check_indices(values: Any, name: str, limit: int) -> Array:
+    """Integers from 0 to `limit` - 1, of any shape."""
+    indices = as_real_array(values, name)
+    if indices.size == 0:
+        return indices.astype(np.intp)
+    if indices.dtype.kind not in "iu":
+        raise TypeError(f"{name} must be integers, not {indices.dtype}. Convert them with astype(int).")
+    for extreme in int(indices.min()), int(indices.max()):
+        if not 0 <= extreme < limit:
+            raise ValueError(f"{name} must be from 0 to {limit - 1}, but one is {extreme}.")
+    return indices
+
+
+def _as_array(values: Any, name: str) -> Array:
+    if hasattr(values, "tocsr"):
+        raise TypeError(f"{name} is sparse, and must be dense here. Pass {name}.toarray().")
+    parts = values if isinstance(values, (list, tuple)) else [values]
+    if np.ma.MaskedArray in set(map(type, parts)) and any(map(np.ma.is_masked, parts)):
+        row = np.argwhere(np.atleast_1d(np.ma.getmaskarray(np.ma.array(values))))[0, 0]
+        raise ValueError(f"{name} has a masked value in row {row}. Drop such rows, or fill them in.")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a table. Give every row the same length. ({error})") from None
+    if array.ndim == 0 and array.dtype.kind == "O":
+        raise TypeError(f"{name} must be an array or a list of numbers, not {type(values).__name__}.")
+    return array

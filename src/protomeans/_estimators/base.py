@@ -1,0 +1,131 @@
+"""The base of every estimator, and the only module that imports scikit-learn.
+
+A subclass sets ``__module__ = "protomeans"``, so that its pickles name the public path. Its `fit`
+works on local variables and ends with one `_commit`. Fitted attributes, private ones too, end in "_".
+"""
+
+from __future__ import annotations
+
+import warnings
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from protomeans._arrays import Array
+from protomeans._estimators.frames import column_names
+from protomeans._estimators.randomness import pack_random_state, unpack_random_state
+
+if TYPE_CHECKING or find_spec("sklearn") is None:
+    from protomeans._estimators.standins import (
+        BaseEstimator,
+        ClassifierMixin,
+        ClusterMixin,
+        ConvergenceWarning,
+        DataConversionWarning,
+        NotFittedError,
+        TransformerMixin,
+    )
+else:
+    from sklearn.base import BaseEstimator, ClassifierMixin, ClusterMixin, TransformerMixin
+    from sklearn.exceptions import ConvergenceWarning, DataConversionWarning, NotFittedError
+
+__all__ = [
+    "ClassifierMixin",
+    "ClusterMixin",
+    "ConvergenceWarning",
+    "DataConversionWarning",
+    "Estimator",
+    "NotFittedError",
+    "TransformerMixin",
+]
+
+# Raise this when a release changes what a pickle holds, and convert the older ones in `__setstate__`.
+PICKLE_FORMAT = 1
+
+
+class Estimator(BaseEstimator):
+    """Fitted state that changes all at once, the features that it was fitted on, and pickling."""
+
+    n_features_in_: int
+    feature_names_in_: Array
+
+    def _commit(self, X: object, n_features: int, /, **fitted: object) -> Self:
+        """Replace the whole fitted state in one step. `X` is the caller's own, for its column names."""
+        state = {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        state.update(fitted, n_features_in_=n_features)
+        if (names := column_names(X)) is not None:
+            state["feature_names_in_"] = names
+        self.__dict__ = state
+        return self
+
+    def _fitted(self, attribute: str) -> Any:
+        """A fitted attribute, or NotFittedError."""
+        try:
+            return getattr(self, attribute)
+        except AttributeError:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.") from None
+
+    def _check_feature_names(self, X: object) -> None:
+        """Refuse a frame whose columns are not those of the fit, and warn if only one side has names."""
+        given, fitted = column_names(X), vars(self).get("feature_names_in_")
+        if given is None and fitted is None:
+            return
+        model = type(self).__name__
+        # Users filter these two warnings by their opening words, which are therefore scikit-learn's.
+        if given is None:
+            message = f"X does not have valid feature names, so {model} cannot check the column order."
+            warnings.warn(message, UserWarning, stacklevel=4)
+        elif fitted is None:
+            message = f"X has feature names, but {model} was fitted on none and takes columns by position."
+            warnings.warn(message, UserWarning, stacklevel=4)
+        elif not np.array_equal(given, fitted):
+            raise ValueError(
+                f"The feature names of X are not those that {model} was fitted on: "
+                f"{_difference(given, fitted)}. Pass X[list(model.feature_names_in_)]."
+            )
+
+    def _check_n_features(self, given: int, expected: int) -> None:
+        if given != expected:
+            raise ValueError(
+                f"X has {given} features, but {type(self).__name__} is expecting {expected} features as "
+                "input. Pass the same columns as in the fit."
+            )
+
+    def _output_names(self, n_outputs: int, input_features: Any) -> Array:
+        """What a transformer's `get_feature_names_out` returns."""
+        if input_features is not None:
+            names = vars(self).get("feature_names_in_")
+            if names is not None and not np.array_equal(np.asarray(input_features, object), names):
+                raise ValueError("input_features is not equal to feature_names_in_. Pass those, or None.")
+            n_features = getattr(self, "n_features_in_", len(input_features))
+            if len(input_features) != n_features:
+                raise ValueError(f"input_features should have length equal to {n_features}, or be None.")
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{index}" for index in range(n_outputs)], object)
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        streams = {name: packed for name, value in attributes.items() if (packed := pack_random_state(value))}
+        for name in streams:
+            del attributes[name]
+        return {"format": PICKLE_FORMAT, "attributes": attributes, "random_states": streams}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > PICKLE_FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {state['format']}, and this release of "
+                f"protomeans reads formats up to {PICKLE_FORMAT}. Upgrade protomeans to load it."
+            )
+        vars(self).update(state["attributes"])
+        for name, packed in state["random_states"].items():
+            setattr(self, name, unpack_random_state(packed))
+
+
+def _difference(given: Array, fitted: Array) -> str:
+    def some(names: set[str]) -> str:
+        return ", ".join(map(repr, sorted(names)[:5])) + (", ..." if len(names) > 5 else "")
+
+    faults = {"new": set(given) - set(fitted), "missing": set(fitted) - set(given)}
+    found = "; ".join(f"{kind} columns {some(names)}" for kind, names in faults.items() if names)
+    return found or "the columns are in another order, or repeated"

@@ -1,0 +1,216 @@
+"""KMeans, and the same fit as a function."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sources import check_data, make_source
+from protomeans._estimators.starts import InitLike, check_init, check_n_init
+
+
+class KMeans(CenterModel):
+    """Exact k-means: minimise the sum of w·|x - centre|² by Lloyd's iteration.
+
+    One seed gives the same bits whatever `algorithm`, `n_threads`, `memory_limit` and the CPU.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    init : str, array-like of shape (n_clusters, n_features) or callable, default="k-means++"
+        The starting centres.
+
+        - "k-means++": rows drawn by squared distance, the best of a few at each step.
+        - "random": rows drawn by weight.
+        - "farthest": a random row, then always the row farthest from those chosen.
+        - "random-partition": the means of a random labelling.
+        - "uniform": mean + sd·U[-1, 1] for each feature, kept inside its range.
+        - A callable gets ``(X, n_clusters, random_state=...)`` and returns centres.
+    n_init : int or "auto", default="auto"
+        The number of runs, of which the best is kept. "auto" is 1 for "k-means++", "farthest"
+        and given centres, and otherwise 10.
+    max_iter : int, default=300
+        The most iterations in a run.
+    tol : float, default=1e-4
+        Stop when the centres' total squared shift is at most this share of the features' mean variance.
+    objective_tol : float, default=0.0
+        Stop when the objective's decrease, divided by the objective, is under this. 0 turns it off.
+    verbose : int or bool, default=0
+        Print the objective after each iteration.
+    random_state : int, RandomState or Generator, optional
+        None draws from NumPy's global stream.
+    copy_x : bool, default=True
+        Accepted for scikit-learn's sake. X is never written to.
+    algorithm : {"auto", "lloyd", "elkan"}, default="auto"
+        "lloyd" keeps no bounds between iterations, "elkan" does, and "auto" chooses. Only the time differs.
+    n_threads : int, optional
+        By default, the cores that the process may use.
+    memory_limit : int, optional
+        The bytes to spend on the copies and bounds that speed the fit. By default, what is available.
+    progress : bool, default=False
+        Show a bar on a fit that lasts over half a second. Needs tqdm.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        float32 for float32 input, and otherwise float64. It may be set by hand, even before any fit.
+    labels_ : int32 ndarray of shape (n_samples,)
+        Always ``predict(X)``: the nearest centre, and the lowest on a tie.
+    inertia_ : float
+        The objective of these centres and labels.
+    n_iter_ : int
+        The iterations of the best run.
+    inertia_history_ : ndarray of shape (n_iter_,)
+        The best run's objective after each iteration.
+    run_inertias_ : ndarray of shape (n_runs,)
+        Each run's final objective. Of runs that end with the same clusters, the first is kept.
+    n_features_in_ : int
+    feature_names_in_ : object ndarray of shape (n_features,)
+        Only after a fit on a frame whose column names are strings.
+
+    Examples
+    --------
+    >>> from protomeans import KMeans
+    >>> model = KMeans(2, init=[[2], [5]]).fit([[1.2], [5.6], [3.7], [0.6], [0.1], [2.6]])
+    >>> model.labels_.tolist(), round(model.inertia_, 4)
+    ([0, 1, 1, 0, 0, 0], 5.3125)
+    """
+
+    __module__ = "protomeans"
+
+    n_iter_: int
+    inertia_history_: Doubles
+    run_inertias_: Doubles
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: InitLike = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        objective_tol: float = 0.0,
+        verbose: int = 0,
+        random_state: RandomStateLike = None,
+        copy_x: bool = True,
+        algorithm: str = "auto",
+        n_threads: int | None = None,
+        memory_limit: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.objective_tol = objective_tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
+        self.n_threads = n_threads
+        self.memory_limit = memory_limit
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the centres. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite real numbers, in any dtype and layout.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Finite, not negative, and not all 0.
+
+        Returns
+        -------
+        self
+        """
+        data = check_data(X)
+        source = self._make_source(data, sample_weight)
+        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        seeding = check_init(self.init, data)
+        n_init = check_n_init(self.n_init, self.init)
+        max_iter = check_integer("max_iter", self.max_iter)
+        check_flag("copy_x", self.copy_x)
+        if n_clusters == 1 and self.algorithm == "elkan":
+            message = 'With one cluster, algorithm="elkan" has nothing to rule out. Use "auto".'
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+        with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
+            runs = kmeans(
+                source,
+                n_clusters,
+                seeding,
+                check_random_state(self.random_state),
+                n_init=n_init,
+                max_iter=max_iter,
+                tol=check_real("tol", self.tol),
+                objective_tol=check_real("objective_tol", self.objective_tol),
+                on_iteration=progress.on_iteration,
+            )
+        best = runs.best
+        warn_of_empty_clusters(best.cluster_weights)
+        return self._commit(
+            X,
+            source.n_features,
+            cluster_centers_=best.centers,
+            labels_=best.labels,
+            inertia_=best.inertia,
+            n_iter_=best.n_iter,
+            inertia_history_=best.history,
+            run_inertias_=runs.inertias,
+        )
+
+    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
+        return make_source(
+            X,
+            sample_weight,
+            n_threads=self.n_threads,
+            algorithm=self.algorithm,
+            memory_limit=self.memory_limit,
+        )
+
+
+def k_means(
+    X: Any,
+    n_clusters: int,
+    *,
+    sample_weight: ArrayLike | None = None,
+    return_n_iter: bool = False,
+    **parameters: Any,
+) -> tuple[Floats, Labels, float] | tuple[Floats, Labels, float, int]:
+    """Fit `KMeans` and return its results.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+    n_clusters : int
+    sample_weight : array-like of shape (n_samples,), optional
+    return_n_iter : bool, default=False
+    **parameters
+        Any other parameter of `KMeans`, such as `init`, `n_init`, `max_iter`, `tol` or `random_state`.
+
+    Returns
+    -------
+    centers : ndarray of shape (n_clusters, n_features)
+    labels : int32 ndarray of shape (n_samples,)
+    inertia : float
+    n_iter : int
+        Only if `return_n_iter`.
+    """
+    return_n_iter = check_flag("return_n_iter", return_n_iter)
+    model = KMeans(n_clusters, **parameters).fit(X, sample_weight=sample_weight)
+    result = model.cluster_centers_, model.labels_, model.inertia_
+    return (*result, model.n_iter_) if return_n_iter else result

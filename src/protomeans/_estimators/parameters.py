@@ -1,0 +1,75 @@
+"""Checks of scalar parameters. Each returns the value as a plain Python one."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from protomeans._config import default_threads
+
+# More threads than this cannot help, and results do not depend on their number.
+_MOST_THREADS = 1024
+
+
+class ParameterError(ValueError, TypeError):
+    """A parameter of the wrong type or value. Code written for scikit-learn may catch either base."""
+
+
+def invalid(name: str, value: object, expected: str) -> ParameterError:
+    return ParameterError(f"{name} must be {expected}, not {reprlib.repr(value)}.")
+
+
+def is_integer(value: object) -> TypeGuard[int | np.integer[Any]]:
+    return isinstance(value, (int, np.integer)) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: object, minimum: int = 1, *, alternative: str = "") -> int:
+    """`alternative` names, for the message, what else the caller has already allowed."""
+    if is_integer(value) and value >= minimum:
+        return int(value)
+    raise invalid(name, value, f"{alternative and alternative + ' or '}an integer of at least {minimum}")
+
+
+def check_optional_integer(name: str, value: object, minimum: int = 1) -> int | None:
+    return None if value is None else check_integer(name, value, minimum, alternative="None")
+
+
+def check_real(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite number of at least 0, or above 0 if `positive`."""
+    if isinstance(value, (float, np.floating)) or is_integer(value):
+        number = float(value)
+        if 0 <= number < math.inf and (number > 0 or not positive):
+            return number
+    raise invalid(name, value, f"a finite number {'above' if positive else 'of at least'} 0")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return str(value)
+    raise invalid(name, value, f"one of {', '.join(map(repr, choices))}")
+
+
+def check_flag(name: str, value: object) -> bool:
+    if isinstance(value, (bool, np.bool_)):
+        return bool(value)
+    raise invalid(name, value, "True or False")
+
+
+def check_threads(n_threads: object) -> int:
+    if n_threads is None:
+        return default_threads()
+    return min(check_integer("n_threads", n_threads, alternative="None (all usable cores)"), _MOST_THREADS)
+
+
+def check_n_clusters(n_clusters: object, n_rows: int) -> int:
+    count = check_integer("n_clusters", n_clusters)
+    if count > n_rows:
+        raise ValueError(
+            f"n_clusters={count} is more than the rows of X (n_samples={n_rows}). "
+            "Ask for fewer clusters, or give more rows."
+        )
+    return count

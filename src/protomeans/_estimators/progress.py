@@ -1,0 +1,51 @@
+"""What a fit shows while it runs: a bar for `progress`, printed lines for `verbose`."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from protomeans._estimators.parameters import check_flag, check_integer
+
+# A fit that ends sooner shows no bar.
+_DELAY_SECONDS = 0.5
+
+
+class Progress:
+    """A context whose `on_iteration` suits the Lloyd loop. A count of 1 begins the next run."""
+
+    def __init__(
+        self, title: str, max_iter: int, n_runs: int = 1, *, progress: object, verbose: object = 0
+    ) -> None:
+        self._max_iter = max_iter
+        self._run = 0
+        is_flag = isinstance(verbose, (bool, np.bool_))
+        self._verbose = verbose if is_flag else check_integer("verbose", verbose, 0)
+        self._bar = _open_bar(title, max_iter * n_runs) if check_flag("progress", progress) else None
+
+    def on_iteration(self, iteration: int, objective: float) -> None:
+        self._run += iteration == 1
+        if self._verbose:
+            print(f"Run {self._run}, iteration {iteration}: inertia {objective:.9g}")
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"inertia {objective:.6g}", refresh=False)
+            self._bar.update((self._run - 1) * self._max_iter + iteration - self._bar.n)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if self._bar is not None:
+            if error_type is None:
+                # The total was only a limit, and a fit that converges early is complete.
+                self._bar.total = self._bar.n
+            self._bar.close()
+
+
+def _open_bar(title: str, total: int) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        raise ImportError("progress=True needs tqdm: pip install tqdm") from None
+    return tqdm(desc=title, total=total, delay=_DELAY_SECONDS, miniters=1)

@@ -1,0 +1,40 @@
+"""From whatever the caller passed as X to a `Source`. A new kind of data gets a branch in each function."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.source import Source
+from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights
+from protomeans._estimators.frames import frame_values, is_frame
+from protomeans._estimators.parameters import check_choice, check_optional_integer, check_threads
+
+ALGORITHMS = ("auto", "lloyd", "elkan")
+
+
+def check_data(X: Any) -> Any:
+    """X as a non-empty table of real numbers, copied only if it must be. Checking twice costs nothing.
+
+    NaN and infinity are left to the source, which finds them during its own passes.
+    """
+    data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
+    check_table_shape(data.shape)
+    return data
+
+
+def make_source(
+    X: Any,
+    sample_weight: Any = None,
+    *,
+    n_threads: int | None = None,
+    algorithm: str = "auto",
+    memory_limit: int | None = None,
+) -> Source:
+    """Check all of these arguments, as a user gave them, and make the source."""
+    data = check_data(X)
+    weights = check_weights(sample_weight, data.shape[0])
+    n_threads = check_threads(n_threads)
+    algorithm = check_choice("algorithm", algorithm, ALGORITHMS)
+    memory_limit = check_optional_integer("memory_limit", memory_limit, 0)
+    return DenseSource(data, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)

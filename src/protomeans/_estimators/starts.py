@@ -1,0 +1,59 @@
+"""The `init` and `n_init` parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.random import RandomState
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.seeding import SEEDINGS, SPREAD_OUT, Seeding
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Floats
+from protomeans._estimators.arrays import check_centers
+from protomeans._estimators.parameters import check_choice, check_integer
+
+InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
+
+
+def check_init(init: Any, data: Any) -> Seeding:
+    """`init` as a seeding. A callable is shown `data`, the result of `check_data`, read-only."""
+    if isinstance(init, str):
+        return SEEDINGS[check_choice("init", init, SEEDINGS)]
+    if not callable(init):
+        return lambda source, n_clusters, rng: _given_centers(init, "init", source, n_clusters)
+    if isinstance(data, np.ndarray):
+        data = data.view()
+        data.flags.writeable = False
+
+    def call(source: Source, n_clusters: int, rng: RandomState) -> Floats:
+        centers = init(data, n_clusters, random_state=rng)
+        return _given_centers(centers, "the result of init", source, n_clusters)
+
+    return call
+
+
+def check_n_init(n_init: object, init: object, restarts: int = 10) -> int:
+    """The number of runs. "auto" is 1 for given centres and spread-out seedings, or else `restarts`."""
+    given_centers = not isinstance(init, str) and not callable(init)
+    if isinstance(n_init, str) and n_init == "auto":
+        return 1 if given_centers or (isinstance(init, str) and init in SPREAD_OUT) else restarts
+    n_runs = check_integer("n_init", n_init, alternative='"auto"')
+    if given_centers and n_runs > 1:
+        message = f"init gives the centres, so all n_init={n_runs} runs would be the same. Making one."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return 1
+    return n_runs
+
+
+def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:
+    centers = check_centers(given.toarray() if hasattr(given, "toarray") else given, name, source.dtype)
+    if centers.shape != (n_clusters, source.n_features):
+        raise ValueError(
+            f"The shape of {name} is {centers.shape}, "
+            f"and must be (n_clusters, n_features) = ({n_clusters}, {source.n_features})."
+        )
+    return centers.copy()
