@@ -1,0 +1,118 @@
+"""What holds for every estimator. One that joins the export table is tested here with no further line."""
+
+import copy
+import io
+import pickle
+import pickletools
+
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal, assert_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.estimator_checks import check_estimator
+
+import protomeans
+from protomeans._estimators.base import PICKLE_FORMAT, Estimator
+
+EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
+ESTIMATORS = [value for value in EXPORTS if isinstance(value, type) and issubclass(value, Estimator)]
+
+# A weighted draw and a draw from repeated rows pick different seeds.
+EXCUSED = {
+    "check_sample_weight_equivalence_on_dense_data": "seeding is random",
+    "check_sample_weight_equivalence_on_sparse_data": "seeding is random",
+}
+
+y = np.arange(120) % 3
+X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
+COLUMNS = ["a", "b", "c"]
+
+
+@pytest.fixture(params=ESTIMATORS, ids=lambda kind: kind.__name__)
+def model(request):
+    return request.param(random_state=0)
+
+
+def test_the_export_table_is_read():
+    assert protomeans.KMeans in ESTIMATORS
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scikit_learn_checks(model):
+    results = check_estimator(type(model)(), expected_failed_checks=EXCUSED, on_skip=None, on_fail=None)
+    assert len(results) > 30
+    assert {each["check_name"]: each["exception"] for each in results if each["status"] == "failed"} == {}
+
+
+def test_unfitted_model_says_so(model):
+    with pytest.raises(NotFittedError, match="fit"):
+        model.predict(X)
+
+
+def test_clone_fits_to_the_same_labels(model):
+    assert_array_equal(clone(model).fit(X, y).predict(X), model.fit(X, y).predict(X))
+
+
+@pytest.mark.parametrize("seed", [0, np.random.RandomState(0), np.random.default_rng(0)], ids=type)
+def test_pickle_names_only_public_classes_and_arrays(model, seed):
+    model.set_params(random_state=copy.deepcopy(seed)).fit(pd.DataFrame(X, columns=COLUMNS), y)
+    # Protocol 2 spells out every global as "module name".
+    stream = pickletools.genops(pickle.dumps(model, protocol=2, fix_imports=False))
+    names = {argument for opcode, argument, _ in stream if opcode.name == "GLOBAL"}
+    ours = {f"protomeans {name}" for name in protomeans.__all__}
+    for_arrays = {"_reconstruct", "ndarray", "dtype", "scalar", "encode", "bytes"}
+    assert f"protomeans {type(model).__name__}" in names
+    assert {name for name in names - ours if name.split()[1] not in for_arrays} == set()
+
+
+def test_pickle_and_joblib_keep_the_predictions(model):
+    expected = model.fit(X, y).predict(X)
+    file = io.BytesIO()
+    joblib.dump(model, file)
+    file.seek(0)
+    for loaded in pickle.loads(pickle.dumps(model)), joblib.load(file), copy.deepcopy(model):
+        assert vars(loaded).keys() == vars(model).keys()
+        assert_array_equal(loaded.predict(X), expected)
+
+
+def test_newer_pickle_is_refused(model, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("protomeans._estimators.base.PICKLE_FORMAT", PICKLE_FORMAT + 1)
+        saved = pickle.dumps(model)
+    with pytest.raises(ValueError, match="Upgrade protomeans"):
+        pickle.loads(saved)
+
+
+def test_failed_fit_keeps_the_earlier_state(model):
+    expected = model.fit(X, y).predict(X)
+    before = dict(vars(model))
+    wider = np.c_[X, X]
+    wider[77, 4] = np.nan
+    with pytest.raises(ValueError, match="row 77"):
+        model.fit(wider, y)
+    assert vars(model).keys() == before.keys()
+    assert all(vars(model)[name] is value for name, value in before.items())
+    assert_array_equal(model.predict(X), expected)
+
+
+def test_read_only_input_is_enough(model):
+    rows, weights = X.copy(), np.linspace(1, 2, len(X))
+    rows.flags.writeable = weights.flags.writeable = False
+    model.fit(rows, y, sample_weight=weights).predict(rows)
+    assert_equal((rows, weights), (X, np.linspace(1, 2, len(X))))
+
+
+@pytest.mark.parametrize(
+    "frame", [pd.DataFrame(X, columns=COLUMNS), pl.DataFrame(X, COLUMNS)], ids=["pd", "pl"]
+)
+def test_feature_names_are_kept_checked_and_forgotten(model, frame):
+    labels = model.fit(frame, y).predict(frame)
+    assert model.feature_names_in_.tolist() == COLUMNS
+    with pytest.raises(ValueError, match="another order"):
+        model.predict(frame[COLUMNS[::-1]])
+    assert_array_equal(model.fit(X, y).predict(X), labels)
+    assert not hasattr(model, "feature_names_in_")

@@ -1,0 +1,101 @@
+"""Imports, forks, Python threads and Ctrl-C."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from textwrap import dedent
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from protomeans import KMeans
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
+
+# None in sys.modules makes an import fail, as if the package were not installed.
+NUMPY_ALONE = "import sys; sys.modules.update(dict.fromkeys(['sklearn', 'scipy', 'threadpoolctl', 'tqdm']))"
+
+
+def output_of(script, prelude=NUMPY_ALONE):
+    command = [sys.executable, "-c", f"{prelude}\nimport numpy as np, protomeans\n{dedent(script)}"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.splitlines()
+
+
+def test_import_and_the_steps_load_no_large_library():
+    script = """
+        protomeans.assign([[0]], [[1]])
+        print(sorted({"sklearn", "scipy", "pandas", "polars", "tqdm", "matplotlib"} & set(sys.modules)))
+    """
+    assert output_of(script, prelude="import sys") == ["[]"]
+
+
+def test_numpy_alone_is_enough():
+    script = """
+        import pickle
+        model = protomeans.KMeans(init=[[2], [5]]).set_params(n_clusters=2)
+        print(model)
+        for mistake in lambda: model.predict([[0]]), lambda: model.set_params(k=2):
+            try:
+                mistake()
+            except ValueError as error:
+                print(type(error).__name__)
+        model.fit([[1.2], [5.6], [3.7], [0.6], [0.1], [2.6]])
+        print(pickle.loads(pickle.dumps(model)).predict([[6], [0]]), round(model.inertia_, 4))
+    """
+    expected = ["KMeans(init=[[2], [5]], n_clusters=2)", "NotFittedError", "ValueError", "[1 0] 5.3125"]
+    assert output_of(script) == expected
+
+
+@posix_only
+def test_fit_in_a_forked_child_after_one_in_the_parent():
+    script = """
+        import os, signal
+        X = np.random.default_rng(0).normal(size=(60_000, 16))
+        def fit():
+            return protomeans.KMeans(32, max_iter=3, random_state=0, n_threads=3).fit(X).inertia_
+        inertia = fit()
+        if os.fork() == 0:
+            signal.alarm(60)
+            os._exit(int(fit() != inertia))
+        print(os.wait()[1], fit() == inertia)
+    """
+    assert output_of(script) == ["0 True"]
+
+
+def test_fits_from_several_python_threads():
+    X = np.random.default_rng(0).normal(size=(30_000, 12))
+
+    def centers(seed):
+        return KMeans(20, max_iter=4, random_state=seed, n_threads=2).fit(X).cluster_centers_
+
+    with ThreadPoolExecutor(4) as pool:
+        assert_array_equal(list(pool.map(centers, range(6))), list(map(centers, range(6))))
+
+
+@posix_only
+@pytest.mark.parametrize(("init", "n_threads"), [("X[:100_000]", 1), ("X[:100_000]", 2), ("'k-means++'", 2)])
+def test_ctrl_c_stops_one_long_iteration_and_keeps_the_earlier_fit(init, n_threads):
+    # One pass is 4e12 multiply-adds.
+    script = f"""
+        import os, signal, threading, time
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        X = np.random.default_rng(0).random((600_000, 64), np.float32)
+        model = protomeans.KMeans(3, n_threads={n_threads}).fit(X[:50])
+        model.set_params(n_clusters=100_000, init={init}, max_iter=1)
+        def interrupt():
+            global sent
+            sent = time.monotonic()
+            os.kill(os.getpid(), signal.SIGINT)
+        threading.Timer(0.5, interrupt).start()
+        try:
+            model.fit(X)
+        except KeyboardInterrupt:
+            print(time.monotonic() - sent)
+        print(len(model.cluster_centers_), np.array_equal(model.predict(X[:50]), model.labels_))
+    """
+    delay, state = output_of(script)
+    assert float(delay) < 1
+    assert state == "3 True"
