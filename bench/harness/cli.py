@@ -42,6 +42,13 @@ def _parse(jobs: Sequence[Job], description: str | None) -> argparse.Namespace:
         add(flag, nargs="+", choices=names, metavar="NAME", help=f"any of: {' '.join(names)}")
     add("--json", type=Path, help="write the results here, after every case")
     add("--after", type=Path, metavar="JSON", help="leave out the peers far behind in this earlier race")
+    add(
+        "--reuse-over",
+        type=float,
+        default=Rules.reuse_over,
+        metavar="SECONDS",
+        help="with --after, keep a peer's earlier time where it was longer than this",
+    )
     add("--turns", type=int, default=Rules.turns, help="most turns for an entrant (%(default)s)")
     add("--budget", type=float, default=Rules.budget, help="seconds for an entrant's turns (%(default)s)")
     add("--cutoff", type=float, default=Rules.cutoff, help="stop a peer this many times behind (%(default)s)")
@@ -55,7 +62,7 @@ def _is_chosen(entrant: Entrant, names: Sequence[str] | None) -> bool:
 
 
 def _race(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[Heat]:
-    rules = Rules(options.turns, options.budget, options.cutoff)
+    rules = Rules(options.turns, options.budget, options.cutoff, options.reuse_over)
     earlier_heats = report.read_json(options.after)[1] if options.after else []
     earlier = {(heat.job, heat.case): heat for heat in earlier_heats}
     with Workers() as workers:

@@ -17,12 +17,14 @@ class Rules:
     """How much time to spend.
 
     Each entrant has up to `turns` turns, while its calls total under `budget` seconds. A peer is cut
-    off once it has taken `cutoff` times as long as the fastest peer so far.
+    off once it has taken `cutoff` times as long as the fastest peer so far. A peer that took over
+    `reuse_over` seconds in an earlier race keeps that time, and is not run again.
     """
 
     turns: int = 3
     budget: float = 3.0
     cutoff: float = 2.0
+    reuse_over: float = math.inf
 
 
 def run_heat(
@@ -44,8 +46,13 @@ def run_heat(
     # The reference goes first, so that each later time can be judged at once.
     runners = sorted(zip(entrants, heat.results, strict=True), key=lambda pair: pair[0] != job.reference)
     for entrant, result in runners:
-        if earlier and not entrant.ours and _was_beaten(earlier, entrant.name):
+        before = earlier.find(entrant.name) if earlier and not entrant.ours else None
+        if before and _was_beaten(before, earlier):
             result.note = "left out: far behind in the earlier race"
+        elif before and before.counts and before.seconds > rules.reuse_over:
+            result.seconds, result.objective = before.seconds, before.objective
+            result.counts = result.reused = True
+            result.note = "time reused from the earlier race"
         else:
             _first_turn(job, case, entrant, result, heat, workers, rules)
 
@@ -86,14 +93,14 @@ def _first_turn(
 
 
 def _contends(heat: Heat, result: Result) -> bool:
-    if not result.counts:
+    if not result.counts or result.reused:
         return False
     return result.ours or result.seconds <= CONTENDER_FACTOR * heat.fastest(ours=False).seconds
 
 
-def _was_beaten(earlier: Heat, name: str) -> bool:
-    result, best = earlier.find(name), earlier.fastest(ours=False)
-    if result is None or best is None:
+def _was_beaten(result: Result, heat: Heat) -> bool:
+    best = heat.fastest(ours=False)
+    if best is None:
         return False
     if result.seconds is None:
         return result.note.startswith(("cut off", "left out"))

@@ -86,6 +86,7 @@ class Result:
     seconds: float | None = None
     objective: float | None = None
     counts: bool = False
+    reused: bool = False
     note: str = ""
 
 

@@ -66,6 +66,8 @@ def format_summary(heats: Sequence[Heat]) -> str:
             pairs = zip(members, results, strict=True)
             ratios = {heat.case: ratio for heat, result in pairs if (ratio := heat.speed_up(result))}
             lines.append(f"  against {label:<18}{_format_ratios(ratios, len(members))}")
+        if reused := [heat.case for heat in members if any(result.reused for result in heat.results)]:
+            lines.append(f"  with peers' times from an earlier race on: {', '.join(reused)}")
     return "\n".join(lines)
 
 
