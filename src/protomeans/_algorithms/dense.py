@@ -1,0 +1,231 @@
+"""A NumPy array as a source of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from protomeans._algorithms.refill import refilled_labels
+from protomeans._algorithms.source import Moments
+from protomeans._algorithms.strategy import Assignment
+from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
+from protomeans._kernels import distances
+from protomeans._kernels.codebook import Codebook
+from protomeans._kernels.frame import Frame
+from protomeans._kernels.full_scan import FullScan
+from protomeans._kernels.rows import Rows
+from protomeans._kernels.seeding import SeedDistances
+from protomeans._kernels.sums import ClusterSums
+from protomeans._machine import available_memory, require_memory
+
+_MB = 1 << 20
+_BLOCK_VALUES = 1 << 18
+_BYTES_PER_ROW = 64  # labels, weights, bounds and distances, when most are alive
+_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
+
+
+class DenseSource:
+    """Any 2-D array of real numbers. It is read in place, and checked by the passes that read it anyway."""
+
+    def __init__(
+        self,
+        X: Array,
+        weights: Doubles | None = None,
+        *,
+        n_threads: int = 1,
+        algorithm: str = "auto",
+        memory_limit: int | None = None,
+    ) -> None:
+        self.X, self.weights = X, weights
+        self.n_threads, self.algorithm, self.memory_limit = n_threads, algorithm, memory_limit
+        self.rows = Rows(X, weights, n_threads)
+        self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
+        is_float32 = X.dtype.kind == "f" and X.dtype.itemsize == 4
+        self.dtype: np.dtype[Any] = np.dtype(np.float32 if is_float32 else np.float64)
+
+    def take(self, rows: Indices) -> Floats:
+        taken = np.ascontiguousarray(self.X[rows], dtype=self.dtype)
+        if not np.isfinite(taken).all():
+            raise self.nonfinite_error()
+        return taken
+
+    def nearest(self, centers: Floats) -> Labels:
+        labels = np.empty(self.n_rows, np.int32)
+        codebook = Codebook(Frame(self.rows), len(centers))
+        codebook.load(centers)
+        try:
+            FullScan(codebook, labels, 0).assign()
+        except FloatingPointError:
+            raise self.nonfinite_error() from None
+        return labels
+
+    def distances(self, centers: Floats, labels: Labels) -> Doubles:
+        squared = distances.own_distances(self.rows, centers, labels)
+        self.finite(squared.max())
+        return squared
+
+    def inertia(self, centers: Floats, labels: Labels) -> float:
+        return self.finite(distances.inertia(self.rows, centers, labels))
+
+    def transform(self, centers: Floats, dtype: np.dtype[Any]) -> Floats:
+        result = distances.all_distances(self.rows, centers, dtype)
+        self.finite(float(result.max()))
+        return result
+
+    def moments(self, labels: Labels, n_clusters: int) -> Moments:
+        sums = ClusterSums(self.rows, n_clusters)
+        sums.update(labels)
+        self.finite(sums.scatters.max())
+        # The sums never read a row without weight.
+        if self.weights is not None and not self.weights.all() and self._first_nonfinite() is not None:
+            raise self.nonfinite_error()
+        return Moments(sums.weights, sums.means, sums.scatters)
+
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        whole = self.moments(np.zeros(self.n_rows, np.int32), 1)
+        mean, variance = whole.means[0], np.zeros(self.n_features)
+        low, high = np.full(self.n_features, np.inf), np.full(self.n_features, -np.inf)
+        for start, block in self._blocks():
+            weights = (
+                np.ones(len(block)) if self.weights is None else self.weights[start : start + len(block)]
+            )
+            block, weights = block[weights > 0], weights[weights > 0]
+            variance += (np.square(block - mean) * weights[:, np.newaxis]).sum(axis=0)
+            low = np.minimum(low, block.min(axis=0, initial=np.inf))
+            high = np.maximum(high, block.max(axis=0, initial=-np.inf))
+        return mean, np.sqrt(variance / whole.weights[0]), low, high
+
+    def partition(self, n_clusters: int) -> DensePartition:
+        require_memory(
+            24 * self.n_rows + 56 * n_clusters * (self.n_features + 16),
+            f"Clustering {self.n_rows} rows into {n_clusters} clusters",
+            "Use fewer rows or fewer clusters.",
+        )
+        return DensePartition(self, n_clusters)
+
+    def seeder(self) -> DenseSeeder:
+        require_memory(
+            16 * self.n_rows, f"Seeding from {self.n_rows} rows", "Use fewer rows, or init='random'."
+        )
+        return DenseSeeder(self)
+
+    def spare_bytes(self) -> int:
+        """What packed copies and bounds may take: the contract's budget, less what a fit cannot do without."""
+        spare = self.X.nbytes // 2 + (128 - _BYTES_PER_ROW) * self.n_rows + 40 * _MB
+        needed = _BYTES_PER_ROW * self.n_rows
+        if self.X.nbytes > 8 * _MB:
+            spare = min(spare, available_memory() // 2 - needed)
+        if self.memory_limit is not None:
+            spare = min(spare, self.memory_limit - needed)
+        return max(spare, 0)
+
+    def finite(self, value: float) -> float:
+        if not value < np.inf:
+            raise self.nonfinite_error()
+        return value
+
+    def nonfinite_error(self) -> ValueError:
+        """Why a result is not finite."""
+        found = self._first_nonfinite()
+        if found is None:
+            return ValueError(
+                "The distances overflow: X, the centres or the weights are too large. "
+                "Divide them by a constant first."
+            )
+        row, column, value = found
+        return ValueError(
+            f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, column {column}. "
+            "Drop such rows or impute their values."
+        )
+
+    def refuse_underflow(self) -> None:
+        *_, low, high = self.feature_summary()
+        spread = float((high - low).max())
+        if 0 < spread < _SMALLEST_SPREAD:
+            raise ValueError(
+                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
+                "Multiply X by a constant first."
+            )
+
+    def _first_nonfinite(self) -> tuple[int, int, float] | None:
+        for start, block in self._blocks():
+            if not (finite := np.isfinite(block)).all():
+                row, column = np.unravel_index(np.argmin(finite), block.shape)
+                return start + int(row), int(column), float(block[row, column])
+        return None
+
+    def _blocks(self) -> Iterator[tuple[int, Doubles]]:
+        step = _BLOCK_VALUES // self.n_features + 1
+        for start in range(0, self.n_rows, step):
+            yield start, np.ascontiguousarray(self.X[start : start + step], dtype=np.float64)
+
+
+class DensePartition:
+    def __init__(self, source: DenseSource, n_clusters: int) -> None:
+        self.source = source
+        self.labels: Labels = np.empty(source.n_rows, np.int32)
+        self.assignment = Assignment(
+            source.rows, self.labels, n_clusters, source.algorithm, source.spare_bytes()
+        )
+        self.sums = ClusterSums(source.rows, n_clusters)
+        self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
+
+    def assign(self, centers: Floats) -> int:
+        try:
+            self.assignment.step(centers)
+        except FloatingPointError:
+            raise self.source.nonfinite_error() from None
+        return self.sums.update(self.labels, trusted=True)
+
+    def refill(self, centers: Floats) -> None:
+        self.sums.update(refilled_labels(self.source, centers, self.labels, self.moments))
+
+    def objective(self, centers: Floats) -> float:
+        return self.source.finite(self.sums.objective(centers))
+
+    def inertia(self, centers: Floats) -> float:
+        inertia = self.source.inertia(centers, self.labels)
+        if inertia < _SMALLEST_SPREAD**2 * self.moments.weights.sum() * self.source.n_features:
+            self.source.refuse_underflow()
+        return inertia
+
+    def variance(self) -> float:
+        source, moments = self.source, self.moments
+        if source.weights is not None:
+            unweighted = DenseSource(source.X, n_threads=source.n_threads)
+            moments = unweighted.moments(self.labels, len(moments.weights))
+        return source.finite(total_scatter(moments)) / (source.n_rows * source.n_features)
+
+
+def total_scatter(moments: Moments) -> float:
+    """The scatter of all rows about their mean: that within the clusters plus that between them."""
+    filled = moments.weights > 0
+    weights, means = moments.weights[filled, np.newaxis], moments.means[filled]
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        means -= means[0].copy()
+        means -= (weights * means).sum(axis=0) / weights.sum()
+        return float(moments.scatters.sum() + (weights * np.square(means)).sum())
+
+
+class DenseSeeder:
+    def __init__(self, source: DenseSource) -> None:
+        self.source = source
+        self.distances = SeedDistances(Frame(source.rows), source.spare_bytes())
+        self.last_chosen = 0
+
+    def choose(self, candidates: Indices) -> int:
+        try:
+            self.last_chosen = int(candidates[self.distances.choose(self.source.take(candidates))])
+        except FloatingPointError:
+            raise self.source.nonfinite_error() from None
+        return self.last_chosen
+
+    def draw(self, fractions: Doubles) -> Indices:
+        rows = [self.distances.draw(fraction) for fraction in fractions.tolist()]
+        return np.array([self.last_chosen if row < 0 else row for row in rows], np.intp)
+
+    def farthest(self) -> int:
+        squared, weights = self.distances.squared, self.source.weights
+        return int(np.argmax(squared if weights is None else np.where(weights > 0, squared, -1)))

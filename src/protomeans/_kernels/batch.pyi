@@ -1,0 +1,3 @@
+class Assigner:
+    n_pairs: int
+    n_rechecks: int

@@ -1,0 +1,117 @@
+"""What every strategy does with a batch of rows and a list of centres: score, pick, and recheck.
+
+Invariant: a row leaves `decide` with the listed centre that is nearest by the canonical distance, the
+lowest on a tie. The strategies differ only in which rows and centres they can prove need no listing.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+
+from protomeans._kernels.buffers cimport address, round_up
+from protomeans._kernels.runtime cimport parallel_for
+from protomeans._kernels.tiles cimport LANES, SLOT_STEP
+
+
+cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
+    """How many panels a batch may have for them and their scores to stay in the first-level cache."""
+    cdef Py_ssize_t panel_bytes = 4 * (codebook.frame.c.panel_size + LANES * codebook.n_centers)
+    return 8 if panel_bytes <= 2048 else 4 if panel_bytes <= 5120 else 2 if panel_bytes <= 1 << 19 else 1
+
+
+cdef class Assigner:
+    """Keeps `labels` up to date with a codebook. `n_pairs` and `n_rechecks` count the last `assign`'s work."""
+
+    def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_panels):
+        cdef Py_ssize_t n_rows = max_panels * LANES, k = codebook.n_centers, c
+        cdef Py_ssize_t n_slots = round_up(k, SLOT_STEP) + SLOT_STEP
+        cdef Desk* desk
+        cdef int worker
+        self.codebook, self.frame, self.rows = codebook, codebook.frame, codebook.frame.rows
+        self.tiles, self.max_panels = self.rows.tiles, max_panels
+        self.label_array, self.labels = labels, <int32_t*>address(labels, np.int32, self.rows.n_rows)
+        self.arena = Arena()
+        self.desks = <Desk**>self.arena.empty(sizeof(Desk*) * self.rows.n_threads)
+        for worker in range(self.rows.n_threads):
+            self.desks[worker] = desk = <Desk*>self.arena.zeros(sizeof(Desk))
+            desk.worker = worker
+            desk.batch.best = <float*>self.arena.empty(4 * n_rows)
+            desk.batch.limits = <float*>self.arena.empty(4 * n_rows)
+            desk.batch.uppers = <float*>self.arena.empty(4 * n_rows)
+            desk.batch.winners = <int32_t*>self.arena.empty(4 * n_rows)
+            desk.positions = <int32_t*>self.arena.empty(4 * n_rows)
+            desk.batch.ids = <int32_t*>self.arena.empty(4 * n_slots)
+            desk.batch.scores = <float*>self.arena.empty(4 * n_slots * n_rows)
+            for c in range(k):
+                desk.batch.ids[c] = c
+
+    cdef int sweep(self, Py_ssize_t n_items, double cycles_each) except -1:
+        """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
+        cdef Desk* desk
+        cdef int worker
+        parallel_for(visit_items, <void*>self, n_items, cycles_each, self.rows.n_threads)
+        self.n_pairs = self.n_rechecks = 0
+        for worker in range(self.rows.n_threads):
+            desk = self.desks[worker]
+            if desk.met_nonfinite:
+                raise FloatingPointError("A distance is not finite.")
+            self.n_pairs += desk.n_pairs
+            self.n_rechecks += desk.n_rechecks
+            desk.n_pairs = desk.n_rechecks = 0
+        return 0
+
+    cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
+        """Each strategy's own work on some of its items."""
+
+    cdef void score(self, Desk* desk, Py_ssize_t first_slot, Py_ssize_t count) noexcept nogil:
+        """Score the `count` centres listed from `first_slot` on, and set the rows' limits."""
+        cdef pm_batch* batch = &desk.batch
+        cdef Py_ssize_t slot
+        batch.n_slots = first_slot + round_up(count, SLOT_STEP)
+        for slot in range(first_slot + count, batch.n_slots):
+            batch.ids[slot] = self.codebook.n_centers
+        self.tiles.score(&self.frame.c, &self.codebook.packed, batch, first_slot)
+        self.tiles.set_limits(&self.frame.c, &self.codebook.packed, batch, first_slot > 0)
+        desk.n_pairs += count * batch.n_panels * LANES
+
+    cdef void decide(self, Desk* desk, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        """Fill the batch's winners. Its first `count` rows are order[first], order[first + 1]... or first..."""
+        cdef Py_ssize_t i, position, n_undecided = self.tiles.pick(&desk.batch, desk.positions)
+        for i in range(n_undecided):
+            position = desk.positions[i]
+            if position < count:
+                desk.batch.winners[position] = self.recheck(
+                    desk, position, order[first + position] if order else first + position
+                )
+        desk.n_rechecks += n_undecided
+
+    cdef int32_t recheck(self, Desk* desk, Py_ssize_t position, Py_ssize_t row) noexcept nogil:
+        cdef const void** pointers = self.rows.locate(&row, 1, desk.worker)
+        cdef const float* scores = desk.batch.scores + position
+        cdef const int32_t* ids = desk.batch.ids
+        cdef Py_ssize_t n_rows = desk.batch.n_panels * LANES, n_slots = desk.batch.n_slots, slot = 0, count, i
+        cdef float limit = desk.batch.limits[position]
+        cdef int32_t contenders[LANES]
+        cdef double squared[LANES]
+        cdef double least = INFINITY
+        cdef int32_t nearest = 0
+        while slot < n_slots:
+            count = 0
+            while slot < n_slots and count < LANES:
+                if scores[slot * n_rows] <= limit and ids[slot] < self.codebook.n_centers:
+                    contenders[count] = ids[slot]
+                    count += 1
+                slot += 1
+            self.tiles.distances(
+                pointers, self.rows.is_double, self.rows.n_features, self.codebook.exact, contenders, count, squared
+            )
+            for i in range(count):
+                if squared[i] < least or (squared[i] == least and contenders[i] < nearest):
+                    least, nearest = squared[i], contenders[i]
+        if least == INFINITY:
+            desk.met_nonfinite = True
+        return nearest
+
+
+cdef void visit_items(void* assigner, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+    (<Assigner>assigner).visit(begin, end, (<Assigner>assigner).desks[worker])

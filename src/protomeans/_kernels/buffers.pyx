@@ -1,0 +1,63 @@
+"""Memory for the kernels: pointers into checked arrays, and aligned blocks that NumPy owns."""
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport uint32_t, uintptr_t
+from libc.string cimport memset
+
+
+cdef enum:
+    CACHE_LINE = 64
+    SMALL_BLOCK = 16384  # small requests share one block, since a tiny fit makes dozens
+
+cdef object BYTE = np.dtype(np.uint8), INT32 = np.dtype(np.int32), FLOAT64 = np.dtype(np.float64)
+
+
+cdef class Arena:
+    """Hands out memory that starts on a cache line and lives as long as the arena."""
+
+    def __cinit__(self):
+        self.blocks = []
+
+    cdef void* empty(self, Py_ssize_t n_bytes) except NULL:
+        cdef Py_ssize_t size
+        cdef char* start
+        n_bytes = round_up(max(n_bytes, 1), CACHE_LINE)
+        if n_bytes > self.n_spare:
+            size = max(n_bytes, SMALL_BLOCK)
+            block = np.empty(size + CACHE_LINE, BYTE)
+            self.blocks.append(block)
+            start = <char*>address(block, BYTE, size + CACHE_LINE)
+            self.spare, self.n_spare = start + (-<uintptr_t>start) % CACHE_LINE, size
+        self.spare += n_bytes
+        self.n_spare -= n_bytes
+        return self.spare - n_bytes
+
+    cdef void* zeros(self, Py_ssize_t n_bytes) except NULL:
+        return memset(self.empty(n_bytes), 0, n_bytes)
+
+
+cdef void* address(object array, object dtype, Py_ssize_t size) except NULL:
+    """Where a contiguous array of this dtype and size starts. The caller keeps the array alive."""
+    cdef Py_buffer view
+    if array.dtype != dtype or array.size != size:
+        raise ValueError(f"Expected {size} values of {np.dtype(dtype)}, but got {array.size} of {array.dtype}.")
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* start = view.buf
+    cdef bint aligned = <uintptr_t>start % view.itemsize == 0
+    PyBuffer_Release(&view)
+    if not aligned:
+        raise ValueError("The array is not aligned in memory. Pass a copy of it.")
+    return start
+
+
+cdef double* doubles(object array, Py_ssize_t size) except NULL:
+    return <double*>address(array, FLOAT64, size)
+
+
+cdef int32_t* checked_labels(object labels, Py_ssize_t size, Py_ssize_t n_clusters) except NULL:
+    cdef int32_t* values = <int32_t*>address(labels, INT32, size)
+    if size and labels.view(np.uint32).max() >= <uint32_t>n_clusters:
+        raise ValueError(f"Labels must lie between 0 and {n_clusters - 1}.")
+    return values

@@ -1,0 +1,6 @@
+from protomeans._kernels.rows import Rows
+
+class Frame:
+    def __init__(self, rows: Rows) -> None: ...
+    @property
+    def bytes_per_row(self) -> int: ...

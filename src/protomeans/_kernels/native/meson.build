@@ -1,0 +1,38 @@
+native_headers = include_directories('.')
+
+# dispatch.c tests for every CPU feature that these flags enable.
+instruction_sets = {'portable': []}
+if compiler.get_argument_syntax() == 'gcc' and compiler.has_function('__builtin_shufflevector')
+  if host_machine.cpu_family() == 'x86_64'
+    avx2 = ['-mavx2', '-mfma']
+    avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
+    instruction_sets += {'sse2': [], 'avx2': avx2, 'avx512': avx512, 'avx512vnni': avx512 + ['-mavx512vnni']}
+  elif host_machine.cpu_family() == 'aarch64'
+    instruction_sets += {'neon': []}
+  endif
+endif
+
+warnings = compiler.get_supported_arguments('-Wall', '-Wextra')
+tile_libraries = []
+built_sets = []
+foreach name, flags : instruction_sets
+  built = '-DPM_HAS_' + name.to_upper()
+  built_sets += built
+  tile_libraries += static_library(
+    'tiles_' + name,
+    'tiles.c',
+    c_args: warnings + flags + [built, '-DPM_TABLE=pm_tiles_' + name, '-DPM_NAME="@0@"'.format(name)],
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+native = declare_dependency(
+  link_whole: static_library(
+    'native',
+    ['dispatch.c', 'pool.c'],
+    c_args: warnings + built_sets,
+    gnu_symbol_visibility: 'hidden',
+  ),
+  link_with: tile_libraries,
+  dependencies: [dependency('threads'), compiler.find_library('m', required: false)],
+)

@@ -1,0 +1,173 @@
+/* Invariant: `job` is written only by the pool's owner, while the door is shut and no helper is inside. */
+#define _POSIX_C_SOURCE 200809L
+#include "pool.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <time.h>
+
+#define SPIN_SECONDS 500e-6 /* longer than the Python between two kernels of a fit */
+#define POLL_SECONDS 50e-3
+
+/* The door holds the job's number, whether helpers may enter, and how many are inside. */
+#define DOOR_OPEN ((uint64_t)1 << 16)
+#define DOOR_INSIDE (DOOR_OPEN - 1)
+#define DOOR_NEXT_JOB (DOOR_OPEN << 1)
+
+/* Each thread starts on a share of its own, so it meets the same rows, still in its cache, every time. */
+typedef struct {
+    _Alignas(64) atomic_ptrdiff_t next;
+    ptrdiff_t end;
+} share;
+
+typedef struct {
+    pm_body body;
+    void *context;
+    ptrdiff_t grain;
+    int n_threads;
+    share *shares;
+} loop;
+
+static loop job;
+static share job_shares[PM_MAX_THREADS];
+static _Alignas(64) _Atomic uint64_t door;
+static _Alignas(64) atomic_bool owned;
+static atomic_int n_asleep, thread_limit;
+static int n_helpers;
+static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t wake_up = PTHREAD_COND_INITIALIZER;
+
+int protomeans_get_thread_limit(void) { return atomic_load(&thread_limit); }
+void protomeans_set_thread_limit(int limit) { atomic_store(&thread_limit, limit); }
+
+static double now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+/* One turn of a wait. It yields now and then, as the thread awaited may need this very core. */
+static void relax(unsigned turn) {
+    if (turn % 64 == 63) sched_yield();
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("yield");
+#endif
+}
+
+/* Empties the worker's own share, then helps with the others. */
+static int work(const loop *task, int worker, int (*interrupted)(void)) {
+    double polled = interrupted ? now() : 0;
+    for (int offset = 0; offset < task->n_threads; offset++) {
+        share *part = &task->shares[(worker + offset) % task->n_threads];
+        ptrdiff_t begin;
+        while ((begin = atomic_fetch_add(&part->next, task->grain)) < part->end) {
+            ptrdiff_t end = part->end - begin < task->grain ? part->end : begin + task->grain;
+            task->body(task->context, begin, end, worker);
+            if (!interrupted || now() - polled < POLL_SECONDS) continue;
+            int answer = interrupted();
+            if (answer) {
+                for (int i = 0; i < task->n_threads; i++) atomic_store(&task->shares[i].next, task->shares[i].end);
+                return answer;
+            }
+            polled = now();
+        }
+    }
+    return 0;
+}
+
+static uint64_t job_number(uint64_t state) { return state / DOOR_NEXT_JOB; }
+
+static void await_job_after(uint64_t seen, bool spin) {
+    double start = now();
+    for (unsigned turn = 0; spin && (turn % 64 || now() - start < SPIN_SECONDS); turn++) {
+        if (job_number(atomic_load(&door)) != seen) return;
+        relax(turn);
+    }
+    pthread_mutex_lock(&sleep_lock);
+    atomic_fetch_add(&n_asleep, 1);
+    while (job_number(atomic_load(&door)) == seen) pthread_cond_wait(&wake_up, &sleep_lock);
+    atomic_fetch_sub(&n_asleep, 1);
+    pthread_mutex_unlock(&sleep_lock);
+}
+
+static void *helper(void *argument) {
+    int worker = (int)(intptr_t)argument;
+    bool wanted = true;
+    for (uint64_t seen = 0;;) {
+        await_job_after(seen, wanted);
+        uint64_t state = atomic_load(&door);
+        while ((state & DOOR_OPEN) && !atomic_compare_exchange_weak(&door, &state, state + 1)) {}
+        seen = job_number(state);
+        if (!(state & DOOR_OPEN)) continue;
+        wanted = worker < job.n_threads;
+        if (wanted) work(&job, worker, NULL);
+        atomic_fetch_sub(&door, 1);
+    }
+    return NULL;
+}
+
+/* A forked child has none of the helpers, and perhaps a lock that one of them held. */
+static void forget_helpers(void) {
+    n_helpers = 0;
+    atomic_store(&door, 0);
+    atomic_store(&n_asleep, 0);
+    atomic_store(&owned, false);
+    pthread_mutex_init(&sleep_lock, NULL);
+    pthread_cond_init(&wake_up, NULL);
+}
+
+static void watch_for_fork(void) { pthread_atfork(NULL, NULL, forget_helpers); }
+
+/* Where the system refuses a thread, the others take its share. Signals are left to Python's threads. */
+static void hire(int count) {
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    for (pthread_t thread; n_helpers < count; n_helpers++) {
+        if (pthread_create(&thread, NULL, helper, (void *)(intptr_t)(n_helpers + 1))) break;
+        pthread_detach(thread);
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+static bool take_pool(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, watch_for_fork);
+    return !atomic_exchange(&owned, true);
+}
+
+int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t grain, int n_threads,
+                    int (*interrupted)(void)) {
+    ptrdiff_t n_grains = (n_items + grain - 1) / grain;
+    if (n_threads > PM_MAX_THREADS) n_threads = PM_MAX_THREADS;
+    if (n_threads > n_grains) n_threads = (int)n_grains;
+    if (n_threads <= 1 || !take_pool()) {
+        share everything = {0, n_items};
+        return work(&(loop){body, context, grain, 1, &everything}, 0, interrupted);
+    }
+
+    if (n_helpers < n_threads - 1) hire(n_threads - 1);
+    job = (loop){body, context, grain, n_threads, job_shares};
+    for (int i = 0; i < n_threads; i++) {
+        atomic_store(&job_shares[i].next, n_items * i / n_threads);
+        job_shares[i].end = n_items * (i + 1) / n_threads;
+    }
+    atomic_fetch_add(&door, DOOR_NEXT_JOB + DOOR_OPEN);
+    if (atomic_load(&n_asleep)) {
+        pthread_mutex_lock(&sleep_lock);
+        pthread_cond_broadcast(&wake_up);
+        pthread_mutex_unlock(&sleep_lock);
+    }
+
+    int answer = work(&job, 0, interrupted);
+    atomic_fetch_and(&door, ~DOOR_OPEN);
+    for (unsigned turn = 0; atomic_load(&door) & DOOR_INSIDE; turn++) relax(turn);
+    atomic_store(&owned, false);
+    return answer;
+}

@@ -1,0 +1,21 @@
+#include <arm_neon.h>
+
+#define WIDTH 4
+#define REGISTERS 32
+#define ROOT_ERROR 0x1p-23f
+#include "vector.h"
+
+INLINE vfloat vmin(vfloat a, vfloat b) { return vminq_f32(a, b); }
+INLINE vfloat vmax(vfloat a, vfloat b) { return vmaxq_f32(a, b); }
+INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
+INLINE vfloat rough_root(vfloat v) { return vsqrtq_f32(v); }
+INLINE vint round_to_int(vfloat v) { return vcvtnq_s32_f32(v); }
+INLINE uint64_t mask_bits(vmask mask) { return (unsigned)vaddvq_s32(mask & (vint){1, 2, 4, 8}); }
+
+INLINE vint dot_pairs(vint sum, vint a, vint b) {
+    int16x8_t left = vreinterpretq_s16_s32(a), right = vreinterpretq_s16_s32(b);
+    return sum + vpaddq_s32(vmull_s16(vget_low_s16(left), vget_low_s16(right)), vmull_high_s16(left, right));
+}
+
+INLINE vdouble load_widened(const float *from) { return vcvt_f64_f32(vld1_f32(from)); }
+INLINE vfloat narrow(vdouble low, vdouble high) { return vcvt_high_f32_f64(vcvt_f32_f64(low), high); }

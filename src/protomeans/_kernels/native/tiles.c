@@ -1,0 +1,34 @@
+/* One instruction set's table of tiles, the only symbol that this file exports. */
+#include "tiles.h"
+
+#include "simd.h"
+
+#include "tiles/exact.h"
+#include "tiles/pack.h"
+#include "tiles/filter.h"
+#include "tiles/bounds.h"
+
+const pm_tiles PM_TABLE = {
+    .name = PM_NAME,
+#ifdef PM_HAS_AVX512VNNI
+    .quantize_from = 32,
+#else
+    .quantize_from = 48,
+#endif
+    .distances = distances,
+    .distances_to_all = distances_to_all,
+    .accumulate = accumulate,
+    .differences = differences,
+    .pack_panel = pack_panel,
+    .pack_center = pack_center,
+    .score = score,
+    .set_limits = set_limits,
+    .pick = pick,
+    .gains = gains,
+    .row_gaps = row_gaps,
+    .shrink_gaps = shrink_gaps,
+    .set_margins = set_margins,
+    .shrink_margins = shrink_margins,
+    .shift_margins = shift_margins,
+    .growth = growth,
+};

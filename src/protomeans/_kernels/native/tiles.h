@@ -1,0 +1,131 @@
+/* The register tiles: what each one promises. tiles.c is compiled once per instruction set. */
+#ifndef PM_TILES_H
+#define PM_TILES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define PM_LANES 16    /* rows in a panel */
+#define PM_PARTIALS 8  /* partial sums in the canonical distance; float64 vectors are zero-padded to a multiple */
+#define PM_SLOT_STEP 4 /* lists of centres are padded to a multiple of this, with the spare centre */
+#define PM_MAX_TABLES 8
+
+#ifdef __GNUC__
+#define pm_prefetch(address) __builtin_prefetch(address)
+#define pm_lowest_bit(bits) __builtin_ctzll(bits)
+#else
+#define pm_prefetch(address) ((void)(address))
+static inline int pm_lowest_bit(uint64_t bits) {
+    int position = 0;
+    while (!(bits >> position & 1)) position++;
+    return position;
+}
+#endif
+
+/* Sizes in the frame, where a typical row has a norm near 1. They keep float32 from overflowing. */
+#define PM_ROW_LIMIT 0x1p80f     /* a row with a larger squared norm is packed as zeros with PM_STRAY_NORM */
+#define PM_STRAY_NORM 0x1p95f
+#define PM_CENTER_LIMIT 0x1p100f /* a centre with a larger one is packed as zeros with PM_STRAY_OFFSET */
+#define PM_STRAY_OFFSET 0x1p96f
+#define PM_TRUST_LIMIT 0x1p90f   /* so a squared distance above this decides nothing */
+#define PM_FAR 0x1p60f           /* a distance above every lower bound */
+#define PM_TINY 0x1p-100f        /* a squared distance above every error from underflow */
+#define PM_CODE_NORM 32000.0f    /* the norm of an int16 vector: no entry or dot product can overflow */
+
+/* The filters see x as (x - origin) * scale, in 32-bit words: one float32 each, or two int16 if `quantized`.
+ *
+ * A panel is PM_LANES rows side by side: n_words lines of words, a line of squared norms and, if
+ * quantized, a line of the steps that the integers count. */
+typedef struct {
+    ptrdiff_t n_features, n_words, panel_size;
+    int quantized;
+    const double *origin;      /* zero-padded to a multiple of PM_LANES */
+    const float *float_origin; /* the same numbers, if the rows are float32 */
+    double scale;              /* a power of two */
+    float error;               /* the ε of tiles/filter.h */
+} pm_frame;
+
+/* The centres in the frame, one after another. The spare centre, last, is farther than any other. */
+typedef struct {
+    float *words;   /* n_words a centre; float32 words are multiplied by -2 */
+    float *steps;   /* multiplied by -2 */
+    float *offsets; /* (1 - ε)|c|² */
+    float max_norm; /* at least |c|², for each centre within PM_CENTER_LIMIT */
+} pm_centers;
+
+/* A few adjacent panels being compared with a list of centres. */
+typedef struct {
+    const float *panels;
+    ptrdiff_t n_panels;
+    int32_t *ids;     /* the centre in each slot */
+    ptrdiff_t n_slots;
+    float *scores;    /* [slot][row] */
+    float *best;      /* [row] the least score */
+    float *limits;    /* [row] a centre that scores more than this loses */
+    float *uppers;    /* [row] at least the distance to the nearest centre */
+    int32_t *winners; /* [row] the only centre within the limit, or -1 */
+} pm_batch;
+
+/* What follows a cluster's sum of w(x - anchor) in its record. q is |x - anchor|². */
+enum { PM_WQ_JOINED, PM_WQ_LEFT, PM_W_JOINED, PM_W_LEFT, PM_COUNT, PM_TOUCHED };
+
+typedef struct {
+    const char *name;
+    ptrdiff_t quantize_from; /* the number of features from which int16 words are the faster */
+
+    /* exact.h: the same bits on every CPU. Rows are float64 if `is_double`, else float32. */
+
+    /* out[i] = the canonical distance from rows[i] to the padded centre number ids[i]. */
+    void (*distances)(const void *const *rows, int is_double, ptrdiff_t n_features, const double *centers,
+                      const int32_t *ids, ptrdiff_t count, double *out);
+    /* out[c] = the canonical distance from `row` to centre c, stored as [c / 8][feature][c % 8]. */
+    void (*distances_to_all)(const void *row, int is_double, ptrdiff_t n_features, const double *groups,
+                             ptrdiff_t n_groups, double *out);
+    /* In order, adds rows[i] to record ids[i] with weights[i]; a negative weight takes it out. */
+    void (*accumulate)(const void *const *rows, int is_double, ptrdiff_t n_features, const double *anchors,
+                       const int32_t *ids, const double *weights, ptrdiff_t count, double *records);
+    /* Lists the positions where a and b differ, and counts them. */
+    ptrdiff_t (*differences)(const int32_t *a, const int32_t *b, ptrdiff_t count, int32_t *positions);
+
+    /* pack.h. `scratch` holds (PM_LANES + 2) * (n_words + 2 * PM_LANES) floats. */
+
+    void (*pack_panel)(const pm_frame *frame, const void *const *rows, int is_double, float *panel, float *scratch);
+    /* Returns at least the centre's squared norm, or 0 if that is beyond PM_CENTER_LIMIT. */
+    float (*pack_center)(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
+                         float *scratch);
+
+    /* filter.h */
+
+    /* Fills the scores from `first_slot` on, and brings `best` up to date. */
+    void (*score)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
+    /* Fills `limits` and `uppers` from `best`. Called `again` on the same rows, it raises no upper bound. */
+    void (*set_limits)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, int again);
+    /* Fills `winners`, lists the rows that have none, and counts those. */
+    ptrdiff_t (*pick)(pm_batch *batch, int32_t *undecided);
+    /* For each slot, marks the rows that may be nearer to it than `nearest`, a squared distance, in
+     * marks[slot * marks_stride + panel]. Adds to gains[slot] at least the weighted sum of the improvements,
+     * and to doubts[slot] at least the excess of that. `weights` may be NULL. */
+    void (*gains)(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, const float *nearest,
+                  const float *weights, uint16_t *marks, ptrdiff_t marks_stride, double *gains, double *doubts);
+
+    /* bounds.h. Arrays over centres are padded to a multiple of PM_LANES. */
+
+    /* For each row, how much farther than its upper bound every centre but the best is, and which is next. */
+    void (*row_gaps)(const pm_frame *frame, const pm_batch *batch, float *gaps, int32_t *rivals);
+    /* gaps[i] -= losses[labels[i]]; lists the positions no longer positive, and counts them. */
+    ptrdiff_t (*shrink_gaps)(float *gaps, const int32_t *labels, const float *losses, ptrdiff_t count,
+                             int32_t *positions);
+    /* margins[id] = how much farther than its upper bound each listed centre is, at least, from every row. */
+    void (*set_margins)(const pm_frame *frame, const pm_batch *batch, float *margins);
+    /* margins -= drifts; lists the centres whose margin is now at most `reach`, and counts them. */
+    ptrdiff_t (*shrink_margins)(float *margins, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
+    /* Lists the centres whose margin is in (above, growth], and counts them; then margins -= growth. */
+    ptrdiff_t (*shift_margins)(float *margins, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
+    /* At least the most by which an upper bound of the batch exceeds the earlier one. */
+    float (*growth)(const pm_batch *batch, const float *earlier);
+} pm_tiles;
+
+/* Writes the tables that this CPU can run, slowest first, and returns their number. */
+int pm_supported_tiles(const pm_tiles **tables);
+
+#endif

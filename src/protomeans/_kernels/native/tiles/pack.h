@@ -1,0 +1,140 @@
+/* Rows and centres into the frame. Each float32 feature is within one rounding of the true one. */
+
+INLINE ptrdiff_t scratch_line(const pm_frame *frame) { return frame->n_words + 2 * PM_LANES; }
+INLINE ptrdiff_t norms_at(const pm_frame *frame) { return frame->n_words * PM_LANES; }
+INLINE ptrdiff_t steps_at(const pm_frame *frame) { return (frame->n_words + 1) * PM_LANES; }
+
+/* WIDTH features from `at` on. Unless they are `whole`, those past the row's end are zeros. */
+INLINE vfloat framed(const pm_frame *frame, const void *row, int is_double, ptrdiff_t at, int whole) {
+    if (!is_double) {
+        const float *from = (const float *)row + at;
+        vfloat raw = whole ? load(from) : load_part(from, clamp_count(frame->n_features - at, WIDTH));
+        return (raw - load(frame->float_origin + at)) * (float)frame->scale;
+    }
+    vdouble halves[2] = {0};
+    UNROLL for (int half = 0; half < WIDTH / DOUBLE_WIDTH; half++, at += DOUBLE_WIDTH) {
+        vdouble raw = whole ? row_doubles(row, 1, at) : row_tail(row, 1, at, frame->n_features);
+        halves[half] = (raw - load_double(frame->origin + at)) * frame->scale;
+    }
+    return narrow(halves[0], halves[1]);
+}
+
+/* Writes the row to `out`, followed by at least WIDTH zeros, and returns its squared norm. */
+INLINE float frame_row(const pm_frame *frame, const void *row, const void *next, int is_double, float *out) {
+    vfloat even = splat(0), odd = splat(0);
+    ptrdiff_t at = 0;
+    for (; at < frame->n_features; at += WIDTH) {
+        prefetch_feature(next, is_double, at);
+        vfloat v = at + WIDTH <= frame->n_features ? framed(frame, row, is_double, at, 1)
+                                                   : framed(frame, row, is_double, at, 0);
+        store(out + at, v);
+        vfloat sum = vfma(v, v, even);
+        even = odd;
+        odd = sum;
+    }
+    store(out + at, splat(0));
+    return lane_sum(even + odd);
+}
+
+/* Word j pairs feature j with feature j + n_words. Returns the step. */
+INLINE float quantize(const pm_frame *frame, const float *row, float norm, float *words) {
+    float steps_per_unit = PM_CODE_NORM / sqrtf(norm + PM_TINY);
+    for (ptrdiff_t at = 0; at < frame->n_words; at += WIDTH)
+        store_int(words + at, join_pairs(round_to_int(load(row + at) * steps_per_unit),
+                                         round_to_int(load(row + frame->n_words + at) * steps_per_unit)));
+    return 1 / steps_per_unit;
+}
+
+INLINE void pack_quantized(const pm_frame *frame, const void *const *rows, int is_double, float *panel,
+                           float *scratch) {
+    ptrdiff_t line = scratch_line(frame);
+    float *floats = scratch + PM_LANES * line;
+    for (int lane = 0; lane < PM_LANES; lane++) {
+        float norm = frame_row(frame, rows[lane], rows[lane + (lane + 1 < PM_LANES)], is_double, floats);
+        panel[norms_at(frame) + lane] = norm;
+        if (norm <= PM_ROW_LIMIT) panel[steps_at(frame) + lane] = quantize(frame, floats, norm, scratch + lane * line);
+    }
+    for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
+        for (ptrdiff_t at = 0; at < frame->n_words; at += WIDTH) {
+            vfloat block[WIDTH];
+            UNROLL for (int i = 0; i < WIDTH; i++) block[i] = load(scratch + (lane + i) * line + at);
+            transpose(block);
+            UNROLL for (int i = 0; i < WIDTH; i++)
+                if (at + i < frame->n_words) store(panel + (at + i) * PM_LANES + lane, block[i]);
+        }
+    }
+}
+
+/* Moves at most `most` features of WIDTH rows. The compiler drops the shuffles that feed no others. */
+INLINE vfloat pack_block(const pm_frame *frame, const void *const *rows, int is_double, ptrdiff_t at, int whole,
+                         int most, float *lines, vfloat norms) {
+    vfloat block[WIDTH];
+    UNROLL for (int i = 0; i < WIDTH; i++) block[i] = framed(frame, rows[i], is_double, at, whole);
+    transpose(block);
+    UNROLL for (int i = 0; i < most; i++) {
+        if (!whole && at + i >= frame->n_features) continue;
+        store(lines + (at + i) * PM_LANES, block[i]);
+        norms = vfma(block[i], block[i], norms);
+    }
+    return norms;
+}
+
+INLINE void pack_floats(const pm_frame *frame, const void *const *rows, int is_double, float *panel) {
+    for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
+        vfloat norms = splat(0);
+        ptrdiff_t at = 0;
+        for (; at + WIDTH <= frame->n_features; at += WIDTH)
+            norms = pack_block(frame, rows + lane, is_double, at, 1, WIDTH, panel + lane, norms);
+        ptrdiff_t left = frame->n_features - at;
+        if (left > WIDTH / 4) norms = pack_block(frame, rows + lane, is_double, at, 0, WIDTH, panel + lane, norms);
+        else if (left > 0) norms = pack_block(frame, rows + lane, is_double, at, 0, WIDTH / 4, panel + lane, norms);
+        store(panel + norms_at(frame) + lane, norms);
+    }
+}
+
+/* No infinity or NaN gets past this point. */
+static void blank_stray_rows(const pm_frame *frame, float *panel) {
+    for (int lane = 0; lane < PM_LANES; lane++) {
+        if (panel[norms_at(frame) + lane] <= PM_ROW_LIMIT) continue;
+        for (ptrdiff_t at = lane; at < frame->panel_size; at += PM_LANES) panel[at] = 0;
+        panel[norms_at(frame) + lane] = PM_STRAY_NORM;
+    }
+}
+
+static void pack_panel(const pm_frame *shared, const void *const *rows, int is_double, float *panel, float *scratch) {
+    const pm_frame copy = *shared, *frame = &copy; /* stores cannot alias a copy, so it stays in registers */
+    if (frame->quantized && is_double) pack_quantized(frame, rows, 1, panel, scratch);
+    else if (frame->quantized) pack_quantized(frame, rows, 0, panel, scratch);
+    else if (is_double) pack_floats(frame, rows, 1, panel);
+    else pack_floats(frame, rows, 0, panel);
+
+    uint64_t in_range = 0;
+    UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH)
+        in_range |= mask_bits(at_most(load(panel + norms_at(frame) + lane), splat(PM_ROW_LIMIT))) << lane;
+    if (in_range != (1 << PM_LANES) - 1) blank_stray_rows(shared, panel);
+}
+
+static float pack_center(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
+                         float *scratch) {
+    float *words = centers->words + id * frame->n_words, *floats = scratch + scratch_line(frame);
+    frame_row(frame, center, center, 1, floats);
+    vdouble squares = splat_double(0);
+    for (ptrdiff_t at = 0; at < frame->n_features; at += DOUBLE_WIDTH)
+        squares += load_widened(floats + at) * load_widened(floats + at);
+    double norm = fold_doubles(squares);
+
+    if (!(norm <= PM_CENTER_LIMIT)) {
+        memset(words, 0, (size_t)frame->n_words * sizeof(float));
+        centers->steps[id] = 0;
+        centers->offsets[id] = PM_STRAY_OFFSET;
+        return 0;
+    }
+    if (frame->quantized) {
+        centers->steps[id] = -2 * quantize(frame, floats, (float)norm, scratch);
+        memcpy(words, scratch, (size_t)frame->n_words * sizeof(float));
+    } else {
+        for (ptrdiff_t at = 0; at < frame->n_words; at++) words[at] = -2 * floats[at];
+    }
+    centers->offsets[id] = (float)(norm * (1 - (double)frame->error));
+    return (float)(norm * (1 + 0x1p-21));
+}

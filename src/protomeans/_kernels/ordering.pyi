@@ -1,0 +1,3 @@
+from protomeans._arrays import Indices, Labels
+
+def sort_rows(keys: Labels, n_keys: int, n_threads: int, earlier: Indices | None = None) -> Indices: ...

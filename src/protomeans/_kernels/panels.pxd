@@ -1,0 +1,18 @@
+from protomeans._kernels.buffers cimport Arena
+from protomeans._kernels.frame cimport Frame
+
+
+cdef class Panels:
+    cdef Frame frame
+    cdef Arena arena
+    cdef object order_array
+    cdef const Py_ssize_t* order  # the row at each position; NULL for the rows' own order
+    cdef Py_ssize_t n_panels, bundle_size, n_bundles, n_kept
+    cdef float* kept
+    cdef char* is_packed
+    cdef float* scratch
+
+    cdef const void** locate(self, Py_ssize_t panel, int worker) noexcept nogil
+    cdef float* room(self, Py_ssize_t bundle, int worker) noexcept nogil
+    cdef const float* fetch(self, Py_ssize_t bundle, int worker) noexcept nogil
+    cdef Py_ssize_t size_of(self, Py_ssize_t bundle) noexcept nogil

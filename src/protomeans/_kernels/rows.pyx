@@ -1,0 +1,170 @@
+"""The caller's array, of any real dtype and layout, read a few rows at a time and never converted whole."""
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+from protomeans._kernels.buffers cimport doubles, round_up
+from protomeans._kernels.runtime cimport MAX_THREADS, active_tiles
+from protomeans._kernels.tiles cimport LANES, prefetch
+
+ctypedef fused Stored:
+    int8_t
+    int16_t
+    int32_t
+    int64_t
+    uint8_t
+    uint16_t
+    uint32_t
+    uint64_t
+    float
+    double
+
+
+cdef class Rows:
+    """Weighted rows as the tiles want them: contiguous float32 where that is exact, else float64.
+
+    Kernels made from these rows share their instruction set and thread count, and run one at a time.
+    """
+
+    def __init__(self, array, weights, n_threads):
+        dtype = array.dtype
+        if array.ndim != 2 or 0 in array.shape or dtype.kind not in "biuf" or dtype.itemsize > 8:
+            raise ValueError(f"Expected a 2-D array of real numbers, but got {dtype} of shape {array.shape}.")
+        self.array, self.weight_array = array, weights
+        self.n_rows, self.n_features = array.shape
+        self.n_threads = max(1, min(n_threads, MAX_THREADS))
+        self.tiles = active_tiles()
+        self.weights = NULL if weights is None else doubles(weights, self.n_rows)
+
+        cdef Py_buffer view
+        PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+        self.data, self.item_size = <const char*>view.buf, view.itemsize
+        self.row_stride, self.feature_stride = view.strides[0], view.strides[1]
+        PyBuffer_Release(&view)
+
+        self.kind, self.swapped = ord(dtype.kind), not dtype.isnative
+        self.is_double = self.item_size > (4 if self.kind == b"f" else 2)
+        self.in_place = (
+            self.kind == b"f" and self.item_size >= 4 and not self.swapped
+            and (self.feature_stride == self.item_size or self.n_features == 1)
+            and (<uintptr_t>self.data | <uintptr_t>self.row_stride) % self.item_size == 0
+        )
+        # A worker's scratch is its LANES pointers and then, if they need decoding, the rows.
+        self.scratch_size = round_up(LANES * 8 * (1 if self.in_place else 1 + self.n_features), 128)
+        self.arena = Arena()
+        self.scratch = <char*>self.arena.empty(self.n_threads * self.scratch_size)
+
+    cdef const void** locate(self, const Py_ssize_t* indices, Py_ssize_t count, int worker) noexcept nogil:
+        """LANES pointers: to `count` rows, then to the last again. They hold until the worker's next call."""
+        cdef const void** pointers = <const void**>(self.scratch + worker * self.scratch_size)
+        cdef const char* data = self.data
+        cdef Py_ssize_t i, stride = self.row_stride
+        cdef char* decoded = <char*>(pointers + LANES)
+        for i in range(count):
+            pointers[i] = data + indices[i] * stride
+            prefetch(pointers[i])
+        if not self.in_place:
+            for i in range(count):
+                self.decode(<const char*>pointers[i], decoded)
+                pointers[i] = decoded
+                decoded += self.n_features * (8 if self.is_double else 4)
+        for i in range(count, LANES):
+            pointers[i] = pointers[count - 1]
+        return pointers
+
+    cdef const void** locate_run(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil:
+        """`locate` for consecutive rows."""
+        cdef const void** pointers = <const void**>(self.scratch + worker * self.scratch_size)
+        cdef Py_ssize_t i, stride = self.row_stride
+        cdef Py_ssize_t indices[LANES]
+        cdef const char* row = self.data + first * stride
+        if self.in_place and count == LANES:
+            for i in range(LANES):
+                pointers[i] = row + i * stride
+            return pointers
+        for i in range(count):
+            indices[i] = first + i
+        return self.locate(indices, count, worker)
+
+    cdef void read(self, Py_ssize_t index, double* out, int worker) noexcept nogil:
+        """Copy one row as float64."""
+        cdef const void* row = self.locate(&index, 1, worker)[0]
+        cdef Py_ssize_t j
+        if self.is_double:
+            memcpy(out, row, 8 * self.n_features)
+        else:
+            for j in range(self.n_features):
+                out[j] = (<const float*>row)[j]
+
+    cdef void decode(self, const char* row, void* out) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef Py_ssize_t size = self.item_size
+        if self.kind == b"f":
+            if size == 8:
+                convert[double](self, row, out, NULL)
+            elif size == 4:
+                convert[float](self, row, out, NULL)
+            else:
+                convert[uint16_t](self, row, out, NULL)
+                for j in range(self.n_features):
+                    (<float*>out)[j] = half_value(<uint16_t>(<float*>out)[j])
+        elif self.kind == b"i":
+            if size == 8:
+                convert[int64_t](self, row, out, NULL)
+            elif size == 4:
+                convert[int32_t](self, row, out, NULL)
+            elif size == 2:
+                convert[int16_t](self, row, out, NULL)
+            else:
+                convert[int8_t](self, row, out, NULL)
+        else:
+            if size == 8:
+                convert[uint64_t](self, row, out, NULL)
+            elif size == 4:
+                convert[uint32_t](self, row, out, NULL)
+            elif size == 2:
+                convert[uint16_t](self, row, out, NULL)
+            else:
+                convert[uint8_t](self, row, out, NULL)
+
+
+cdef inline void convert(Rows rows, const char* row, void* out, Stored* _type) noexcept nogil:
+    # The first call is the usual case, and its constants let the compiler vectorise it.
+    if rows.feature_stride == sizeof(Stored) and not rows.swapped:
+        convert_strided(row, sizeof(Stored), False, rows.n_features, out, _type)
+    else:
+        convert_strided(row, rows.feature_stride, rows.swapped, rows.n_features, out, _type)
+
+
+cdef inline void convert_strided(
+    const char* row, Py_ssize_t stride, bint swapped, Py_ssize_t count, void* out, Stored* _type
+) noexcept nogil:
+    cdef Stored value = 0
+    cdef char reversed_bytes[8]
+    cdef Py_ssize_t j
+    cdef size_t byte
+    for j in range(count):
+        if swapped:
+            for byte in range(sizeof(Stored)):
+                reversed_bytes[byte] = row[j * stride + <Py_ssize_t>(sizeof(Stored) - 1 - byte)]
+            memcpy(&value, reversed_bytes, sizeof(Stored))
+        else:
+            memcpy(&value, row + j * stride, sizeof(Stored))
+        if Stored is float or sizeof(Stored) <= 2:
+            (<float*>out)[j] = <float>value
+        else:
+            (<double*>out)[j] = <double>value
+
+
+cdef inline float half_value(uint16_t bits) noexcept nogil:
+    """The float16 with these bits."""
+    cdef uint32_t magnitude = bits & 0x7FFF, rebiased = (magnitude << 13) + ((127 - 15) << 23)
+    cdef float value = 0
+    memcpy(&value, &rebiased, 4)
+    if magnitude < 0x0400:
+        value = magnitude * <float>(2.0 ** -24)
+    elif magnitude >= 0x7C00:
+        value = INFINITY if magnitude == 0x7C00 else NAN
+    return -value if bits & 0x8000 else value

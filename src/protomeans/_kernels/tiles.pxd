@@ -1,0 +1,80 @@
+# native/tiles.h as Cython sees it. The promises are written there.
+from libc.stdint cimport int32_t, uint16_t, uint64_t
+
+
+cdef extern from "tiles.h" nogil:
+    enum:
+        LANES "PM_LANES"
+        PARTIALS "PM_PARTIALS"
+        SLOT_STEP "PM_SLOT_STEP"
+        MAX_TABLES "PM_MAX_TABLES"
+        WQ_JOINED "PM_WQ_JOINED"
+        WQ_LEFT "PM_WQ_LEFT"
+        W_JOINED "PM_W_JOINED"
+        W_LEFT "PM_W_LEFT"
+        COUNT "PM_COUNT"
+        TOUCHED "PM_TOUCHED"
+
+    const float STRAY_OFFSET "PM_STRAY_OFFSET"
+    const float TRUST_LIMIT "PM_TRUST_LIMIT"
+    const float FAR "PM_FAR"
+    const float CODE_NORM "PM_CODE_NORM"
+
+    void prefetch "pm_prefetch"(const void*)
+    int lowest_bit "pm_lowest_bit"(uint64_t)
+
+    ctypedef struct pm_frame:
+        Py_ssize_t n_features, n_words, panel_size
+        bint quantized
+        const double* origin
+        const float* float_origin
+        double scale
+        float error
+
+    ctypedef struct pm_centers:
+        float* words
+        float* steps
+        float* offsets
+        float max_norm
+
+    ctypedef struct pm_batch:
+        const float* panels
+        Py_ssize_t n_panels
+        int32_t* ids
+        Py_ssize_t n_slots
+        float* scores
+        float* best
+        float* limits
+        float* uppers
+        int32_t* winners
+
+    ctypedef struct pm_tiles:
+        const char* name
+        Py_ssize_t quantize_from
+
+        void distances(const void**, bint, Py_ssize_t, const double*, const int32_t*, Py_ssize_t, double*) noexcept nogil
+        void distances_to_all(const void*, bint, Py_ssize_t, const double*, Py_ssize_t, double*) noexcept nogil
+        void accumulate(
+            const void**, bint, Py_ssize_t, const double*, const int32_t*, const double*, Py_ssize_t, double*
+        ) noexcept nogil
+        Py_ssize_t differences(const int32_t*, const int32_t*, Py_ssize_t, int32_t*) noexcept nogil
+
+        void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
+        float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
+
+        void score(const pm_frame*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
+        void set_limits(const pm_frame*, const pm_centers*, pm_batch*, bint) noexcept nogil
+        Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
+        void gains(
+            const pm_frame*, const pm_centers*, const pm_batch*, const float*, const float*,
+            uint16_t*, Py_ssize_t, double*, double*,
+        ) noexcept nogil
+
+        void row_gaps(const pm_frame*, const pm_batch*, float*, int32_t*) noexcept nogil
+        Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil
+        void set_margins(const pm_frame*, const pm_batch*, float*) noexcept nogil
+        Py_ssize_t shrink_margins(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
+        Py_ssize_t shift_margins(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
+        float growth(const pm_batch*, const float*) noexcept nogil
+
+    int pm_supported_tiles(const pm_tiles**)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hard_data import KINDS, problems
+from numpy.testing import assert_array_equal
+from reference import seeding
+
+from protomeans._algorithms.dense import DenseSource
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_step_matches_the_reference(kind, instruction_set):
+    rng = np.random.default_rng(1)
+    for number, (X, _) in enumerate(list(problems(kind))[:-1]):
+        weights = rng.integers(3, size=len(X)) * rng.uniform(size=len(X)) if number % 2 else np.ones(len(X))
+        source = DenseSource(X, weights if number % 2 else None, n_threads=[1, 2, 5][number % 3])
+        seeder = source.seeder()
+        seeds = [seeder.choose(np.array([0]))]
+        for n_candidates in (1, 3, 9):
+            fractions = rng.uniform(size=n_candidates)
+            candidates = seeder.draw(fractions)
+            assert_array_equal(candidates, [seeding.draw(X, weights, seeds, share) for share in fractions])
+            gains = {row: seeding.gain(X, weights, seeds, row) for row in set(candidates)}
+            seeds.append(seeder.choose(candidates))
+            assert gains[seeds[-1]] >= max(gains.values()) * (1 - 1e-13)
+            expected = seeding.distances_to_seeds(X, seeds)
+            assert_array_equal(seeder.distances.squared, expected)
+            assert seeder.farthest() == np.argmax(np.where(weights > 0, expected, -1))
+
+
+@pytest.mark.parametrize("n_features", [2, 64])
+@pytest.mark.parametrize("lead", [1e-3, 1e-6, 1e-12])
+def test_the_slightest_lead_wins(lead, n_features, instruction_set):
+    half = np.random.default_rng(0).normal(size=(600, n_features)) + 3
+    X = np.concatenate([np.zeros((1, n_features)), half, -half * (1 + lead)])
+    for candidates in ([1, 601], [601, 1]):
+        seeder = DenseSource(X).seeder()
+        seeder.choose(np.array([0]))
+        assert seeder.choose(np.array(candidates)) == 601
+
+
+def test_with_nothing_left_to_draw_a_chosen_row_comes_back():
+    seeder = DenseSource(np.array([[1.0], [2.0], [2.0]]), np.array([0.0, 1, 1])).seeder()
+    seeder.choose(np.array([2]))
+    assert_array_equal(seeder.draw(np.array([0, 0.99])), [2, 2])

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hard_data import KINDS, problems, thin_sheet
+from numpy.testing import assert_array_equal
+from reference.distance import nearest
+
+from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.lloyd import lloyd
+from protomeans._kernels.ordering import sort_rows
+
+STRATEGIES = ["lloyd", "rows", "bundles", "elkan", "auto"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_strategy_gives_the_same_bits_after_every_iteration(kind, instruction_set):
+    for number, (X, centers) in enumerate(problems(kind, seed=1)):
+        partitions = [
+            DenseSource(
+                X, n_threads=[1, 2, 5][(number + i) % 3], algorithm=name, memory_limit=[None, 0][number % 2]
+            ).partition(len(centers))
+            for i, name in enumerate(STRATEGIES)
+        ]
+        for _ in range(12):
+            states = [
+                (each.assign(centers), each.labels.tobytes(), each.moments.means.tobytes())
+                for each in partitions
+            ]
+            assert states == states[:1] * len(states)
+            assigned, centers = centers, partitions[0].moments.means.astype(X.dtype)
+        assert_array_equal(partitions[0].labels, nearest(X, assigned))
+
+
+@pytest.mark.parametrize("strategy", ["rows", "bundles"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_set):
+    rng = np.random.default_rng(2)
+    for X, centers in problems(kind, seed=2):
+        partition = DenseSource(X, algorithm=strategy).partition(len(centers))
+        centers = centers.astype(float)
+        for step in (0, 0, 1e-15, 1e-7, 1e-4, 1e-2, 1, 1e-3, 1e20, 0, None, 1e-5, 0.1):
+            moving = rng.uniform(size=len(centers)) < 0.3
+            targets = X[rng.integers(len(X), size=moving.sum())]
+            centers[moving] = (
+                targets if step is None else centers[moving] + step * (targets - centers[moving])
+            )
+            partition.assign(centers)
+            assert_array_equal(partition.labels, DenseSource(X).nearest(centers))
+
+
+@pytest.mark.parametrize("strategy", ["rows", "bundles"])
+@pytest.mark.parametrize("n_features", [1, 12, 50])
+def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_set):
+    """In one dimension the triangle inequality is an equality, so a bound has no slack to hide in."""
+    line = np.zeros((1, n_features))
+    line[0, 0] = 1
+    X = np.concatenate([0.5 + np.arange(400) * 1e-5, np.linspace(0, 1, 112)])[:, np.newaxis] * line
+    partition = DenseSource(X, algorithm=strategy).partition(2)
+    for shift in np.concatenate([np.arange(0, 4e-3, 3e-5), np.arange(0, 0.5, 0.01)]):
+        centers = np.array([[shift], [1 + shift]]) * line
+        partition.assign(centers)
+        assert_array_equal(partition.labels, X[:, 0] - centers[0, 0] > centers[1, 0] - X[:, 0])
+
+
+@pytest.mark.parametrize("strategy", ["rows", "bundles", "elkan", "auto"])
+def test_bounds_spare_most_distances(strategy):
+    X = thin_sheet(np.random.default_rng(0), 30_000, 20)
+    partition = DenseSource(X, algorithm=strategy).partition(100)
+    lloyd(partition, X[:100], max_iter=200)
+    assert partition.assignment.kernel.n_pairs < 0.2 * 100 * len(X)
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 5])
+def test_the_counting_sort_is_stable(n_threads):
+    major, minor = np.random.default_rng(0).integers(37, size=(2, 50_001), dtype=np.int32)
+    order = sort_rows(major, 37, n_threads, sort_rows(minor, 37, n_threads))
+    assert_array_equal(order, np.lexsort([minor, major]))

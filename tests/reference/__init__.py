@@ -1,0 +1,1 @@
+"""Each method in slow, obvious Python. Nothing here imports the package."""
