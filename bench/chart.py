@@ -22,7 +22,7 @@ def speed_up(heat: Heat) -> float | None:
 def caption(heat: Heat) -> str:
     peer = heat.fastest(ours=False)
     ours, theirs = (report.format_seconds(result.seconds) for result in (heat.lead, peer))
-    return f"{speed_up(heat):.1f}x   {ours}, {peer.entrant} {theirs}"
+    return f"{speed_up(heat):.1f}x   {ours}, {peer.entrant} {theirs}" + " (earlier race)" * peer.reused
 
 
 def draw_panel(axes: Axes, heats: list[Heat], longest: float) -> None:
