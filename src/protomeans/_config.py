@@ -36,7 +36,7 @@ def show_config() -> None:
 
 
 def register_with_threadpoolctl() -> None:
-    """Let threadpoolctl 3.2 or later, where it is installed, see and limit the pool."""
+    """Let threadpoolctl, where it is installed, see and limit the pool."""
     try:
         from threadpoolctl import LibController, register
     except ImportError:

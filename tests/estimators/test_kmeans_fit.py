@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 from protomeans import KMeans, k_means
 
@@ -30,6 +31,14 @@ def test_worked_example(start, centers, inertia):
     assert model.inertia_ == pytest.approx(inertia, abs=5e-5)
 
 
+@pytest.fixture
+def serial_peer():
+    """OpenMP's threads spin, which makes small fits crawl on a busy machine."""
+    with threadpool_limits(1, "openmp"):
+        yield
+
+
+@pytest.mark.usefixtures("serial_peer")
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(
     "options",

@@ -62,9 +62,10 @@ def test_twenty_million_float32_rows_in_one_sum():
 
 
 @pytest.mark.parametrize("init", ["k-means++", "random", "farthest", "random-partition", "uniform"])
-def test_overflow_of_float64_is_refused(init):
-    with pytest.raises(ValueError, match=r"overflow|too large"):
-        KMeans(3, init=init, random_state=0).fit(1e200 * NOISE)
+@pytest.mark.parametrize(("scale", "fault"), [(1e200, "overflow"), (1e-200, "underflow")])
+def test_squares_outside_float64_are_refused(init, scale, fault):
+    with pytest.raises(ValueError, match=fault):
+        KMeans(3, init=init, random_state=0).fit(scale * NOISE)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -49,9 +49,10 @@ def test_warning_made_an_error_keeps_the_earlier_fit():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_integer_weights_equal_repeats(seed):
+@pytest.mark.parametrize("offset", [0, 100], ids=["start on rows", "clusters empty"])
+def test_integer_weights_equal_repeats(seed, offset):
     counts = np.random.default_rng(seed).integers(5, size=len(X))
-    init = X[counts > 0][:6]
+    init = X[counts > 0][:6] + offset
     weighted = KMeans(6, init=init, tol=0).fit(X, sample_weight=counts)
     repeated = KMeans(6, init=init, tol=0).fit(X.repeat(counts, axis=0))
     assert_array_equal(weighted.labels_.repeat(counts), repeated.labels_)
