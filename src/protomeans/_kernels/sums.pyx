@@ -124,6 +124,17 @@ cdef class ClusterSums:
             total += self.objectives[c]
         return total
 
+    def anchored(self):
+        """Copies of each cluster's anchor and sum of w·(x - anchor), which add up without rounding a mean."""
+        cdef Py_ssize_t c, d = self.rows.n_features, size = self.n_clusters * d
+        anchors, totals = np.empty((self.n_clusters, d)), np.empty((self.n_clusters, d))
+        cdef double* anchor_of = doubles(anchors, size)
+        cdef double* total_of = doubles(totals, size)
+        for c in range(self.n_clusters):
+            memcpy(anchor_of + c * d, self.anchors + c * self.stride, 8 * d)
+            memcpy(total_of + c * d, self.totals + c * self.record_size, 8 * d)
+        return anchors, totals
+
     cdef int apply(self, bint rebuilding) except -1:
         cdef Py_ssize_t n_tasks = self.n_segments * self.n_shards
         cdef double cycles = self.rows.n_rows * (self.stride + 8.0) / (1 if rebuilding else 8)
