@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from protomeans._algorithms.refill import refilled_labels
+from protomeans._algorithms.sliced import SlicedArray
 from protomeans._algorithms.source import Moments
 from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
@@ -31,7 +32,7 @@ class DenseSource:
 
     def __init__(
         self,
-        X: Array,
+        X: Array | SlicedArray,
         weights: Doubles | None = None,
         *,
         n_threads: int = 1,
@@ -40,7 +41,12 @@ class DenseSource:
     ) -> None:
         self.X, self.weights = X, weights
         self.n_threads, self.algorithm, self.memory_limit = n_threads, algorithm, memory_limit
-        self.rows = Rows(X, weights, n_threads)
+        if isinstance(X, SlicedArray):
+            self.rows: Rows = X.kernel_rows(weights, n_threads, memory_limit)
+            # Only these two strategies read the rows in the order in which they are stored.
+            self.algorithm = "lloyd" if algorithm == "lloyd" else "rows"
+        else:
+            self.rows = Rows(X, weights, n_threads)
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
         is_float32 = X.dtype.kind == "f" and X.dtype.itemsize == 4
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if is_float32 else np.float64)
@@ -194,7 +200,7 @@ class DensePartition:
     def variance(self) -> float:
         source, moments = self.source, self.moments
         if source.weights is not None:
-            unweighted = DenseSource(source.X, n_threads=source.n_threads)
+            unweighted = DenseSource(source.X, n_threads=source.n_threads, memory_limit=source.memory_limit)
             moments = unweighted.moments(self.labels, len(moments.weights))
         return source.finite(total_scatter(moments)) / (source.n_rows * source.n_features)
 

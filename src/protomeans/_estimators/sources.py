@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import Source
 from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights
 from protomeans._estimators.frames import frame_values, is_frame
@@ -18,6 +19,9 @@ def check_data(X: Any) -> Any:
 
     NaN and infinity are left to the source, which finds them during its own passes.
     """
+    if is_sliced(X):
+        check_table_shape(X.shape)
+        return X if isinstance(X, SlicedArray) else SlicedArray(X)
     data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
     check_table_shape(data.shape)
     return data

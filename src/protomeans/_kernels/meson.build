@@ -4,6 +4,7 @@ kernels = [
   'runtime',
   'buffers',
   'rows',
+  'sliced_rows',
   'distances',
   'sums',
   'frame',

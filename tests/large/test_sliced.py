@@ -1,0 +1,191 @@
+"""Arrays that can only be sliced give the bits of the same array in memory."""
+
+import signal
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+import zarr
+from hard_data import KINDS, blobs, problems
+from numpy.testing import assert_array_equal, assert_equal
+
+from protomeans import KMeans, assign, centroids, kmeans_plusplus
+from protomeans._algorithms import sliced
+
+
+class Stored:
+    """Offers nothing but slices of whole rows, and notes each."""
+
+    def __init__(self, X, chunks=None, fail_at=None, fail=None):
+        self._X, self.shape, self.dtype, self.chunks = X, X.shape, X.dtype, chunks
+        self.reads, self._fail_at, self._fail = [], fail_at, fail
+
+    def __getitem__(self, rows):
+        assert 0 <= rows.start < rows.stop <= self.shape[0]
+        assert rows.step is None
+        self.reads.append(rows)
+        if len(self.reads) == self._fail_at:
+            self._fail()
+        return self._X[rows].copy()
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(sliced, "_BLOCK_BYTES", 2048)
+    monkeypatch.setattr(sliced, "_CACHE_BYTES", 8192)
+
+
+def fitted(model):
+    return {name: value for name, value in vars(model).items() if name.endswith("_")}
+
+
+@pytest.mark.filterwarnings("ignore:Number of distinct clusters")
+@pytest.mark.parametrize("kind", KINDS)
+def test_hard_data_gives_the_same_bits(kind, small_blocks):
+    for X, init in problems(kind):
+        model = KMeans(len(init), init=init, max_iter=4)
+        assert_equal(fitted(model.fit(Stored(X))), fitted(model.fit(X)))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "i2", "f2", "f4", "f8", ">f4", "i8", "?"])
+def test_every_dtype_and_method(dtype, small_blocks):
+    rng = np.random.default_rng(0)
+    X = np.abs(3 * blobs(rng, 4201, 9)).astype(int).astype(dtype)
+    stored, weights = Stored(X, chunks=(50, 9)), rng.integers(3, size=len(X))
+    model = KMeans(33, max_iter=5, random_state=0, n_threads=3)
+    assert_equal(fitted(model.fit(stored, None, weights)), fitted(model.fit(X, None, weights)))
+    for method in model.predict, model.transform, model.score:
+        assert_array_equal(method(stored), method(X), strict=True)
+    assert_equal(kmeans_plusplus(stored, 5, random_state=1), kmeans_plusplus(X, 5, random_state=1))
+    assert_array_equal(centroids(stored, model.labels_), centroids(X, model.labels_))
+
+
+@pytest.mark.parametrize("algorithm", ["lloyd", "elkan"])
+@pytest.mark.parametrize(
+    "init",
+    [
+        *("random", "farthest", "random-partition", "uniform"),
+        np.zeros((6, 4)),
+        lambda X, n_clusters, random_state: X[random_state.choice(len(X), n_clusters)],
+    ],
+    ids=lambda init: init if isinstance(init, str) else type(init).__name__,
+)
+def test_every_start(init, algorithm, small_blocks):
+    X = blobs(np.random.default_rng(1), 1500, 4)
+    model = KMeans(6, init=init, n_init=1, algorithm=algorithm, random_state=0)
+    assert_equal(fitted(model.fit(Stored(X))), fitted(model.fit(X)))
+
+
+@pytest.fixture(params=["hdf5", "hdf5-gzip", "zarr"])
+def store(request, tmp_path):
+    with h5py.File(tmp_path / "rows.h5", "w") as file:
+        yield {
+            "hdf5": lambda X: file.create_dataset("X", data=X),
+            "hdf5-gzip": lambda X: file.create_dataset("X", data=X, chunks=(7000, 5), compression=1),
+            "zarr": lambda X: zarr.create_array(tmp_path / "rows.zarr", data=X, chunks=(7000, 5)),
+        }[request.param]
+
+
+def test_real_libraries(store):
+    X = blobs(np.random.default_rng(2), 40_000, 8)
+    stored = store(X)
+    assert sliced.is_sliced(stored)
+    model = KMeans(4, max_iter=3, random_state=0, n_threads=2)
+    assert_equal(fitted(model.fit(stored)), fitted(model.fit(X)))
+    assert_array_equal(model.predict(stored), model.labels_)
+
+
+def test_blocks_are_whole_stored_chunks():
+    stored = Stored(blobs(np.random.default_rng(3), 200_000, 8), chunks=(7001, 8))
+    assign(stored, np.eye(8), n_threads=1)
+    blocks = stored.reads[1:]
+    assert len(blocks) > 5
+    assert all(rows.start % 7001 == 0 and (rows.stop % 7001 == 0 or rows.stop == 200_000) for rows in blocks)
+
+
+def test_bounds_spare_the_blocks_where_nothing_can_change(small_blocks):
+    rng = np.random.default_rng(4)
+    # The first half is one far, tight cluster. The second takes many iterations to settle.
+    X = np.r_[rng.normal(1000, 0.1, (10_000, 4)), rng.uniform(size=(10_000, 4))]
+
+    def far_rows_read(algorithm, max_iter):
+        stored = Stored(X)
+        model = KMeans(9, init=X[9999:10_008], max_iter=max_iter, tol=0, algorithm=algorithm, n_threads=1)
+        assert model.fit(stored).n_iter_ == max_iter
+        return sum(rows.stop - rows.start for rows in stored.reads if rows.stop <= 10_000)
+
+    assert far_rows_read("auto", 20) == far_rows_read("auto", 2)
+    assert far_rows_read("lloyd", 20) > far_rows_read("lloyd", 2) + 17 * 9000
+
+
+@pytest.mark.parametrize("chunks", [None, (100_000, 1)])
+def test_memory_limit_holds_whatever_the_stored_chunks(chunks):
+    stored = Stored(np.random.default_rng(5).random((100_000, 128), np.float32), chunks)
+    model = KMeans(4, max_iter=2, random_state=0, memory_limit=8_000_000)
+    tracemalloc.start()
+    model.fit(stored)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 9_000_000
+
+
+def unplug():
+    raise OSError("The disk is gone.")
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("fail", "error", "n_threads"),
+    [(unplug, OSError, 1), (unplug, OSError, 3), (press_ctrl_c, KeyboardInterrupt, 1)],
+)
+def test_a_failed_read_reaches_the_caller_from_any_pass(fail, error, n_threads, small_blocks):
+    X = blobs(np.random.default_rng(6), 1000, 8)
+    model = KMeans(3, max_iter=3, random_state=0, n_threads=n_threads).fit(X)
+    weights = np.linspace(0, 1, len(X))
+    calls = [
+        lambda X: model.fit(X, sample_weight=weights),
+        model.predict,
+        model.transform,
+        model.score,
+        lambda X: kmeans_plusplus(X, 4, random_state=0, n_threads=n_threads),
+        lambda X: centroids(X, model.labels_, n_threads=n_threads),
+    ]
+    for call in calls:
+        call(counted := Stored(X))
+        before = fitted(model)
+        # Threads do not read the same number of blocks every time.
+        n_reads = len(counted.reads) if n_threads == 1 else len(counted.reads) // 2
+        for fail_at in np.linspace(2, n_reads, 12).astype(int):
+            with pytest.raises(error):
+                call(Stored(X, fail_at=fail_at, fail=fail))
+        assert_equal(fitted(model), before)
+
+
+def test_bad_contents_are_named(small_blocks):
+    X = blobs(np.random.default_rng(7), 3000, 4)
+    X[2222, 3] = np.nan
+    with pytest.raises(ValueError, match="NaN, first in row 2222, column 3"):
+        KMeans(3).fit(Stored(X))
+    with pytest.raises(ValueError, match="masked value in row 2222"):
+        KMeans(3).fit(Stored(np.ma.masked_invalid(X)))
+    with pytest.raises(ValueError, match="X is empty"):
+        KMeans(3).fit(Stored(X[:0]))
+    shrunk = Stored(X[:2000])
+    shrunk.shape = X.shape
+    with pytest.raises(ValueError, match="Do not resize X"):
+        KMeans(3).fit(shrunk)
+
+
+def test_rows_are_selected_as_numpy_selects_them(small_blocks):
+    X = np.arange(3000.0).reshape(1000, 3)
+    array = sliced.SlicedArray(Stored(X))
+    keys = [7, -1, [900, 3, 3, -2], [], X[:, 0] % 7 == 0, np.s_[5:9], np.s_[::-3], np.s_[4:4], np.s_[:, 1], (2, 1)]
+    for key in keys:
+        assert_array_equal(array[key], X[key], strict=True)
+    assert_array_equal(np.asarray(array), X)
+    with pytest.raises(IndexError):
+        array[[1000]]
