@@ -183,7 +183,18 @@ def test_bad_contents_are_named(small_blocks):
 def test_rows_are_selected_as_numpy_selects_them(small_blocks):
     X = np.arange(3000.0).reshape(1000, 3)
     array = sliced.SlicedArray(Stored(X))
-    keys = [7, -1, [900, 3, 3, -2], [], X[:, 0] % 7 == 0, np.s_[5:9], np.s_[::-3], np.s_[4:4], np.s_[:, 1], (2, 1)]
+    keys = [
+        7,
+        -1,
+        [900, 3, 3, -2],
+        [],
+        X[:, 0] % 7 == 0,
+        np.s_[5:9],
+        np.s_[::-3],
+        np.s_[4:4],
+        np.s_[:, 1],
+        (2, 1),
+    ]
     for key in keys:
         assert_array_equal(array[key], X[key], strict=True)
     assert_array_equal(np.asarray(array), X)

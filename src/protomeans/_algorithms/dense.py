@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from protomeans._algorithms.float_range import check_underflow, overflow_error
 from protomeans._algorithms.refill import refilled_labels
 from protomeans._algorithms.sliced import SlicedArray
 from protomeans._algorithms.source import Moments
@@ -24,7 +25,11 @@ from protomeans._machine import available_memory, require_memory
 _MB = 1 << 20
 _BLOCK_VALUES = 1 << 18
 _BYTES_PER_ROW = 64  # labels, weights, bounds and distances, when most are alive
-_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
+
+
+def center_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype of the centres of rows that have this one."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
 
 
 class DenseSource:
@@ -48,8 +53,7 @@ class DenseSource:
         else:
             self.rows = Rows(X, weights, n_threads)
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
-        is_float32 = X.dtype.kind == "f" and X.dtype.itemsize == 4
-        self.dtype: np.dtype[Any] = np.dtype(np.float32 if is_float32 else np.float64)
+        self.dtype = center_dtype(X.dtype)
 
     def take(self, rows: Indices) -> Floats:
         taken = np.ascontiguousarray(self.X[rows], dtype=self.dtype)
@@ -136,24 +140,12 @@ class DenseSource:
         """Why a result is not finite."""
         found = self._first_nonfinite()
         if found is None:
-            return ValueError(
-                "The distances overflow: X, the centres or the weights are too large. "
-                "Divide them by a constant first."
-            )
+            return overflow_error()
         row, column, value = found
         return ValueError(
             f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, column {column}. "
             "Drop such rows or impute their values."
         )
-
-    def refuse_underflow(self) -> None:
-        *_, low, high = self.feature_summary()
-        spread = float((high - low).max())
-        if 0 < spread < _SMALLEST_SPREAD:
-            raise ValueError(
-                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
-                "Multiply X by a constant first."
-            )
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         for start, block in self._blocks():
@@ -193,8 +185,7 @@ class DensePartition:
 
     def inertia(self, centers: Floats) -> float:
         inertia = self.source.inertia(centers, self.labels)
-        if inertia < _SMALLEST_SPREAD**2 * self.moments.weights.sum() * self.source.n_features:
-            self.source.refuse_underflow()
+        check_underflow(self.source, inertia, self.moments)
         return inertia
 
     def variance(self) -> float:

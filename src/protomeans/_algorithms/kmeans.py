@@ -33,8 +33,13 @@ def kmeans(
     tol: float = 1e-4,
     objective_tol: float = 0.0,
     on_iteration: Callable[[int, float], None] | None = None,
+    same_clusters: Callable[[Clustering, Clustering], bool] | None = None,
 ) -> Runs:
-    """Make `n_init` runs, or one where there are fewer distinct rows than clusters."""
+    """Make `n_init` runs, or one where there are fewer distinct rows than clusters.
+
+    `same_clusters` is for a source whose labels are not in memory.
+    """
+    same_clusters = same_clusters or _same_clusters
 
     def run() -> Clustering:
         centers = seeding(source, n_clusters, rng)
@@ -53,7 +58,7 @@ def kmeans(
         latest = run()
         inertias.append(latest.inertia)
         # Rounding must not decide between two numberings of the same clusters.
-        if latest.inertia < best.inertia and not _same_clusters(latest, best):
+        if latest.inertia < best.inertia and not same_clusters(latest, best):
             best = latest
     return Runs(best, np.array(inertias))
 

@@ -27,7 +27,7 @@ def refilled_labels(source: Source, centers: Floats, labels: Labels, moments: Mo
 
     labels = labels.copy()
     empty = np.flatnonzero(moments.weights == 0).tolist()[::-1]
-    for tied in _farthest_first(squared, 2 * len(empty)):
+    for tied in farthest_first(squared, 2 * len(empty)):
         while len(tied) and empty:
             donor = labels[tied[0]]
             is_copy = labels[tied] == donor
@@ -41,7 +41,7 @@ def refilled_labels(source: Source, centers: Floats, labels: Labels, moments: Mo
     return labels
 
 
-def _farthest_first(squared: Doubles, count: int) -> Iterator[Indices]:
+def farthest_first(squared: Doubles, count: int) -> Iterator[Indices]:
     """Groups of rows at equal distances, leaving out the negative ones. Only those asked for are sorted."""
     while squared.max() >= 0:
         position = max(len(squared) - count, 0)

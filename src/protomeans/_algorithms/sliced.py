@@ -138,9 +138,7 @@ class BlockCache:
         most_rows = max(room // (2 * n_uncached), _BLOCK_BYTES // 32) // array.row_bytes
         n_chunks = max(1, min(_BLOCK_BYTES // array.row_bytes, most_rows) // array.chunk_rows)
         self._block_rows = max(1, min(n_chunks * array.chunk_rows, most_rows))
-        self._capacity = max(
-            n_uncached, min(_CACHE_BYTES, room // 2) // (self._block_rows * array.row_bytes)
-        )
+        self._capacity = max(n_uncached, min(_CACHE_BYTES, room // 2) // (self._block_rows * array.row_bytes))
 
     def fetch(self, row: int, alone: bool) -> tuple[int, Array]:
         """The first row of a block that holds `row`, and the block."""

@@ -66,12 +66,18 @@ def check_weights(sample_weight: Any, n_rows: int) -> Doubles | None:
     if weights.min() >= 0 and 0 < total < math.inf:
         return weights
     bad = ~(np.isfinite(weights) & (weights >= 0))
-    if bad.any():
-        row = bad.argmax()
-        raise ValueError(f"sample_weight is {weights[row]} at row {row}. Make it finite and not negative.")
+    row = int(bad.argmax())
+    raise weights_error(total, (row, weights[row]) if bad[row] else None)
+
+
+def weights_error(total: float, first_bad: tuple[int, float] | None = None) -> ValueError:
+    """Why weights are refused, from their sum and the first row whose weight is negative or not finite."""
+    if first_bad is not None:
+        row, weight = first_bad
+        return ValueError(f"sample_weight is {weight} at row {row}. Make it finite and not negative.")
     if total == 0:
-        raise ValueError("sample_weight is zero for every row. Give at least one row a positive weight.")
-    raise ValueError("The sum of sample_weight overflows float64. Divide the weights by a constant.")
+        return ValueError("sample_weight is zero for every row. Give at least one row a positive weight.")
+    return ValueError("The sum of sample_weight overflows float64. Divide the weights by a constant.")
 
 
 def check_centers(centers: Any, name: str, dtype: np.dtype[Any] | None = None) -> Floats:

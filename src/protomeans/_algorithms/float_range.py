@@ -1,0 +1,42 @@
+"""Refusals of data whose squared distances do not fit float64."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from protomeans._algorithms.source import Moments
+from protomeans._arrays import Doubles
+
+_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
+
+
+class _Summarised(Protocol):
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]: ...
+
+
+def overflow_error() -> ValueError:
+    return ValueError(
+        "The distances overflow: X, the centres or the weights are too large. "
+        "Divide them by a constant first."
+    )
+
+
+def finite(value: float) -> float:
+    """A result computed from rows that are known to be finite."""
+    if not value < np.inf:
+        raise overflow_error()
+    return value
+
+
+def check_underflow(source: _Summarised, inertia: float, moments: Moments) -> None:
+    """Refuse rows that are too close together. They are read only if the inertia is suspiciously small."""
+    if inertia < _SMALLEST_SPREAD**2 * moments.weights.sum() * moments.means.shape[1]:
+        *_, low, high = source.feature_summary()
+        spread = float((high - low).max())
+        if 0 < spread < _SMALLEST_SPREAD:
+            raise ValueError(
+                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
+                "Multiply X by a constant first."
+            )
