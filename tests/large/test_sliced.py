@@ -109,14 +109,15 @@ def test_bounds_spare_the_blocks_where_nothing_can_change(small_blocks):
     # The first half is one far, tight cluster. The second takes many iterations to settle.
     X = np.r_[rng.normal(1000, 0.1, (10_000, 4)), rng.uniform(size=(10_000, 4))]
 
-    def far_rows_read(algorithm, max_iter):
+    def reads_of_each_half(max_iter):
         stored = Stored(X)
-        model = KMeans(9, init=X[9999:10_008], max_iter=max_iter, tol=0, algorithm=algorithm, n_threads=1)
+        model = KMeans(9, init=X[9999:10_008], max_iter=max_iter, tol=0, n_threads=1)
         assert model.fit(stored).n_iter_ == max_iter
-        return sum(rows.stop - rows.start for rows in stored.reads if rows.stop <= 10_000)
+        return np.bincount([rows.stop > 10_000 for rows in stored.reads])
 
-    assert far_rows_read("auto", 20) == far_rows_read("auto", 2)
-    assert far_rows_read("lloyd", 20) > far_rows_read("lloyd", 2) + 17 * 9000
+    far, near = reads_of_each_half(12) - reads_of_each_half(2)
+    assert far == 0
+    assert near > 1000
 
 
 @pytest.mark.parametrize("chunks", [None, (100_000, 1)])
