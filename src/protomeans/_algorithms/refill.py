@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,20 @@ from protomeans._arrays import Doubles, Floats, Indices, Labels
 _COMPARED_VALUES = 1 << 18
 
 
-def refilled_labels(source: Source, centers: Floats, labels: Labels, moments: Moments) -> Labels:
+def refilled_labels(
+    source: Source,
+    centers: Floats,
+    labels: Labels,
+    moments: Moments,
+    equal_to_first: Callable[[Indices], np.typing.NDArray[np.bool_]] | None = None,
+) -> Labels:
     """New labels that move the rows farthest from their centres into the empty clusters.
 
     A row moves together with its copies, as a weighted row would. It stays if it has no weight, or if
     that would empty its own cluster. Clusters remain empty only when all others hold one distinct row.
+    `equal_to_first` is for a source that can compare rows without making them dense.
     """
+    equal_to_first = equal_to_first or partial(_equal_to_first, source)
     squared = source.distances(centers, labels)
     has_weight = slice(None) if source.weights is None else source.weights > 0
     sizes = np.bincount(labels[has_weight], minlength=len(centers))
@@ -31,7 +40,7 @@ def refilled_labels(source: Source, centers: Floats, labels: Labels, moments: Mo
         while len(tied) and empty:
             donor = labels[tied[0]]
             is_copy = labels[tied] == donor
-            is_copy[is_copy] = _equal_to_first(source, tied[is_copy])
+            is_copy[is_copy] = equal_to_first(tied[is_copy])
             copies, tied = tied[is_copy], tied[~is_copy]
             if len(copies) < sizes[donor]:
                 sizes[donor] -= len(copies)

@@ -136,6 +136,7 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.sparse = True
         return tags
 
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:

@@ -7,9 +7,11 @@ from typing import Any
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import Source
+from protomeans._algorithms.sparse import SparseSource
 from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights
 from protomeans._estimators.frames import frame_values, is_frame
 from protomeans._estimators.parameters import check_choice, check_optional_integer, check_threads
+from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 
 ALGORITHMS = ("auto", "lloyd", "elkan")
 
@@ -19,6 +21,8 @@ def check_data(X: Any) -> Any:
 
     NaN and infinity are left to the source, which finds them during its own passes.
     """
+    if is_sparse(X):
+        return as_tidy_csr(X)
     if is_sliced(X):
         check_table_shape(X.shape)
         return X if isinstance(X, SlicedArray) else SlicedArray(X)
@@ -41,4 +45,6 @@ def make_source(
     n_threads = check_threads(n_threads)
     algorithm = check_choice("algorithm", algorithm, ALGORITHMS)
     memory_limit = check_optional_integer("memory_limit", memory_limit, 0)
+    if is_sparse(data):
+        return SparseSource(data, weights, n_threads=n_threads)
     return DenseSource(data, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)

@@ -48,6 +48,21 @@ cdef extern from "tiles.h" nogil:
         float* uppers
         int32_t* winners
 
+    ctypedef struct pm_sparse_row:
+        const void* columns
+        const void* values
+        Py_ssize_t count
+        bint is_wide, is_double
+
+    Py_ssize_t sparse_column "pm_sparse_column"(const pm_sparse_row*, Py_ssize_t)
+    double sparse_value "pm_sparse_value"(const pm_sparse_row*, Py_ssize_t)
+
+    ctypedef struct pm_sparse_table:
+        float* lines
+        float* norms
+        float* lengths
+        Py_ssize_t stride
+
     ctypedef struct pm_tiles:
         const char* name
         Py_ssize_t quantize_from
@@ -58,6 +73,9 @@ cdef extern from "tiles.h" nogil:
             const void**, bint, Py_ssize_t, const double*, const int32_t*, const double*, Py_ssize_t, double*
         ) noexcept nogil
         Py_ssize_t differences(const int32_t*, const int32_t*, Py_ssize_t, int32_t*) noexcept nogil
+
+        void sparse_distances(const pm_sparse_row*, const double*, const double*, double*) noexcept nogil
+        Py_ssize_t sparse_rivals(const pm_sparse_row*, float, const pm_sparse_table*, float*, int32_t*) noexcept nogil
 
         void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
         float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil

@@ -4,6 +4,7 @@
 #include "simd.h"
 
 #include "tiles/exact.h"
+#include "tiles/sparse.h"
 #include "tiles/pack.h"
 #include "tiles/filter.h"
 #include "tiles/bounds.h"
@@ -19,6 +20,8 @@ const pm_tiles PM_TABLE = {
     .distances_to_all = distances_to_all,
     .accumulate = accumulate,
     .differences = differences,
+    .sparse_distances = sparse_distances,
+    .sparse_rivals = sparse_rivals,
     .pack_panel = pack_panel,
     .pack_center = pack_center,
     .score = score,

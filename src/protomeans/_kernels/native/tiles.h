@@ -66,6 +66,29 @@ typedef struct {
     int32_t *winners; /* [row] the only centre within the limit, or -1 */
 } pm_batch;
 
+/* The nonzero entries of a row, by ascending column. Columns are int64 if `is_wide`, else int32. */
+typedef struct {
+    const void *columns, *values;
+    ptrdiff_t count;
+    int is_wide, is_double;
+} pm_sparse_row;
+
+static inline ptrdiff_t pm_sparse_column(const pm_sparse_row *row, ptrdiff_t i) {
+    return row->is_wide ? (ptrdiff_t)((const int64_t *)row->columns)[i] : ((const int32_t *)row->columns)[i];
+}
+
+static inline double pm_sparse_value(const pm_sparse_row *row, ptrdiff_t i) {
+    return row->is_double ? ((const double *)row->values)[i] : ((const float *)row->values)[i];
+}
+
+/* Centres for the sparse filter, padded to `stride`, a multiple of PM_LANES, with zeros of infinite norm. */
+typedef struct {
+    float *lines;   /* [feature][centre] */
+    float *norms;   /* |c|² */
+    float *lengths; /* at least |c| */
+    ptrdiff_t stride;
+} pm_sparse_table;
+
 /* What follows a cluster's sum of w(x - anchor) in its record. q is |x - anchor|². */
 enum { PM_WQ_JOINED, PM_WQ_LEFT, PM_W_JOINED, PM_W_LEFT, PM_COUNT, PM_TOUCHED };
 
@@ -86,6 +109,15 @@ typedef struct {
                        const int32_t *ids, const double *weights, ptrdiff_t count, double *records);
     /* Lists the positions where a and b differ, and counts them. */
     ptrdiff_t (*differences)(const int32_t *a, const int32_t *b, ptrdiff_t count, int32_t *positions);
+
+    /* sparse.h */
+
+    /* The canonical distances to 8 centres stored as [feature][8]. `norms` holds 8 high parts, then 8 low ones. */
+    void (*sparse_distances)(const pm_sparse_row *row, const double *group, const double *norms, double *out);
+    /* Lists the centres that may be nearest, in order, and counts them. `length` is at least |x|. It and the
+     * centres' lengths lie between 2^-60 and 2^60, and the row has under 2^20 entries. `lowers` is scratch. */
+    ptrdiff_t (*sparse_rivals)(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
+                               int32_t *ids);
 
     /* pack.h. `scratch` holds (PM_LANES + 2) * (n_words + 2 * PM_LANES) floats. */
 

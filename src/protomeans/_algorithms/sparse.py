@@ -1,0 +1,205 @@
+"""A SciPy CSR matrix as a source of rows. It is never made dense, but its centres are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from protomeans._algorithms.refill import refilled_labels
+from protomeans._algorithms.source import Moments
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._kernels.sparse_centers import SparseCenters
+from protomeans._kernels.sparse_nearest import SparseNearest
+from protomeans._kernels.sparse_rows import SparseRows
+from protomeans._kernels.sparse_seeding import SparseSeedDistances
+from protomeans._kernels.sparse_sums import SparseSums
+from protomeans._machine import require_memory
+
+_BLOCK_ROWS = 1 << 12
+_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
+_OVERFLOW = (
+    "The distances overflow: X, the centres or the weights are too large. Divide them by a constant first."
+)
+_FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features that no row uses."
+
+
+class SparseSource:
+    """`X` is tidy: CSR of float32 or float64, with ascending columns and no stored zero. It is read in place."""
+
+    def __init__(self, X: Any, weights: Doubles | None = None, *, n_threads: int = 1) -> None:
+        self.X, self.weights, self.n_threads = X, weights, n_threads
+        self.rows = SparseRows(X.indptr, X.indices, X.data, X.shape[1], weights, n_threads)
+        self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
+        self.dtype: np.dtype[Any] = X.dtype
+        if not self.rows.norms.max() < np.inf:
+            raise self._row_error(int(np.argmin(np.isfinite(self.rows.norms))))
+
+    def subset(self, rows: Indices) -> SparseSource:
+        """A copy of some rows, at least one, with their weights. A row may be named more than once."""
+        weights = None if self.weights is None else self.weights[rows]
+        return SparseSource(self.X[rows], weights, n_threads=self.n_threads)
+
+    def take(self, rows: Indices) -> Floats:
+        self._require_centers(len(rows), self.dtype.itemsize)
+        taken: Floats = self.X[rows].toarray()
+        return taken
+
+    def nearest(self, centers: Floats) -> Labels:
+        self._require_centers(len(centers), 4)
+        labels = np.empty(self.n_rows, np.int32)
+        with _overflow_refused():
+            SparseNearest(self.rows, len(centers), labels).assign(SparseCenters(self.rows, centers))
+        return labels
+
+    def distances(self, centers: Floats, labels: Labels) -> Doubles:
+        with _overflow_refused():
+            squared = SparseCenters(self.rows, centers).own_distances(labels)
+        _finite(squared.max())
+        return squared
+
+    def inertia(self, centers: Floats, labels: Labels) -> float:
+        squared = self.distances(centers, labels)
+        with np.errstate(over="ignore", under="ignore"):
+            return _finite(float((squared if self.weights is None else squared * self.weights).sum()))
+
+    def transform(self, centers: Floats, dtype: np.dtype[Any]) -> Floats:
+        with _overflow_refused():
+            result = SparseCenters(self.rows, centers).all_distances(dtype)
+        _finite(float(result.max()))
+        return result
+
+    def moments(self, labels: Labels, n_clusters: int) -> Moments:
+        self._require_centers(n_clusters + 8, 8)
+        sums = SparseSums(self.rows, n_clusters)
+        sums.update(labels)
+        _finite(sums.scatters.max())
+        return Moments(sums.weights, sums.means, sums.scatters)
+
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        whole = self.moments(np.zeros(self.n_rows, np.int32), 1)
+        mean, total_weight = whole.means[0], whole.weights[0]
+        weights = np.ones(self.n_rows) if self.weights is None else self.weights
+        scatter, stored_weight, n_stored = np.zeros((3, self.n_features))
+        low, high = np.full(self.n_features, np.inf), np.full(self.n_features, -np.inf)
+        weighty = np.flatnonzero(weights)
+        for start in range(0, len(weighty), _BLOCK_ROWS):
+            rows = weighty[start : start + _BLOCK_ROWS]
+            block = self.X[rows]
+            columns, values = block.indices, block.data.astype(np.float64)
+            entry_weights = np.repeat(weights[rows], np.diff(block.indptr))
+            np.add.at(scatter, columns, entry_weights * np.square(values - mean[columns]))
+            np.add.at(stored_weight, columns, entry_weights)
+            np.add.at(n_stored, columns, 1.0)
+            np.minimum.at(low, columns, values)
+            np.maximum.at(high, columns, values)
+        has_zero = n_stored < len(weighty)
+        low[has_zero], high[has_zero] = np.minimum(low[has_zero], 0), np.maximum(high[has_zero], 0)
+        scatter += (total_weight - stored_weight) * np.square(mean)
+        return mean, np.sqrt(scatter / total_weight), low, high
+
+    def partition(self, n_clusters: int) -> SparsePartition:
+        self._require_centers(n_clusters + 4, 40)
+        return SparsePartition(self, n_clusters)
+
+    def seeder(self) -> SparseSeeder:
+        self._require_centers(8, 8)
+        return SparseSeeder(self)
+
+    def refuse_underflow(self) -> None:
+        *_, low, high = self.feature_summary()
+        spread = float((high - low).max())
+        if 0 < spread < _SMALLEST_SPREAD:
+            raise ValueError(
+                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
+                "Multiply X by a constant first."
+            )
+
+    def _require_centers(self, count: int, bytes_per_value: int) -> None:
+        n_bytes = count * self.n_features * bytes_per_value
+        require_memory(n_bytes, f"Working with centres of {self.n_features:,} features", _FEWER_FEATURES)
+
+    def _row_error(self, row: int) -> ValueError:
+        """Why a row's norm is not finite."""
+        entries = slice(self.X.indptr[row], self.X.indptr[row + 1])
+        for column, value in zip(self.X.indices[entries], self.X.data[entries], strict=True):
+            if not 0 <= column < self.n_features:
+                return ValueError(f"Row {row} of X has an entry outside the matrix. Build the matrix again.")
+            if not np.isfinite(value):
+                return ValueError(
+                    f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, "
+                    f"column {column}. Drop such rows or impute their values."
+                )
+        return ValueError(_OVERFLOW)
+
+
+class SparsePartition:
+    def __init__(self, source: SparseSource, n_clusters: int) -> None:
+        self.source = source
+        self.labels: Labels = np.empty(source.n_rows, np.int32)
+        self.nearest = SparseNearest(source.rows, n_clusters, self.labels)
+        self.sums = SparseSums(source.rows, n_clusters)
+        self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
+
+    def assign(self, centers: Floats) -> int:
+        with _overflow_refused():
+            self.nearest.assign(SparseCenters(self.source.rows, centers))
+        return self.sums.update(self.labels)
+
+    def refill(self, centers: Floats) -> None:
+        source = self.source
+        self.sums.update(
+            refilled_labels(source, centers, self.labels, self.moments, source.rows.equal_to_first)
+        )
+
+    def objective(self, centers: Floats) -> float:
+        with _overflow_refused():
+            return _finite(self.sums.objective(SparseCenters(self.source.rows, centers)))
+
+    def inertia(self, centers: Floats) -> float:
+        inertia = self.source.inertia(centers, self.labels)
+        if inertia < _SMALLEST_SPREAD**2 * self.moments.weights.sum() * self.source.n_features:
+            self.source.refuse_underflow()
+        return inertia
+
+    def variance(self) -> float:
+        source = self.source
+        unweighted = source if source.weights is None else SparseSource(source.X, n_threads=source.n_threads)
+        whole = unweighted.moments(np.zeros(source.n_rows, np.int32), 1)
+        return float(whole.scatters[0]) / (source.n_rows * source.n_features)
+
+
+class SparseSeeder:
+    def __init__(self, source: SparseSource) -> None:
+        self.weights = source.weights
+        self.distances = SparseSeedDistances(source.rows)
+        self.last_chosen = 0
+
+    def choose(self, candidates: Indices) -> int:
+        with _overflow_refused():
+            self.last_chosen = self.distances.choose(candidates)
+        return self.last_chosen
+
+    def draw(self, fractions: Doubles) -> Indices:
+        rows = [self.distances.draw(fraction) for fraction in fractions.tolist()]
+        return np.array([self.last_chosen if row < 0 else row for row in rows], np.intp)
+
+    def farthest(self) -> int:
+        squared = self.distances.squared
+        return int(np.argmax(squared if self.weights is None else np.where(self.weights > 0, squared, -1)))
+
+
+@contextmanager
+def _overflow_refused() -> Iterator[None]:
+    try:
+        yield
+    except FloatingPointError:
+        raise ValueError(_OVERFLOW) from None
+
+
+def _finite(value: float) -> float:
+    if not value < np.inf:
+        raise ValueError(_OVERFLOW)
+    return value
