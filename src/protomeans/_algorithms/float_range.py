@@ -37,6 +37,6 @@ def check_underflow(source: _Summarised, inertia: float, moments: Moments) -> No
         spread = float((high - low).max())
         if 0 < spread < _SMALLEST_SPREAD:
             raise ValueError(
-                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
-                "Multiply X by a constant first."
+                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow "
+                "float64. Multiply X by a constant first."
             )

@@ -125,7 +125,7 @@ cdef class ClusterSums:
         return total
 
     def anchored(self):
-        """Copies of each cluster's anchor and sum of w·(x - anchor), which add up without rounding a mean."""
+        """Copies of each cluster's anchor and sum of w·(x - anchor). These merge without rounding a mean."""
         cdef Py_ssize_t c, d = self.rows.n_features, size = self.n_clusters * d
         anchors, totals = np.empty((self.n_clusters, d)), np.empty((self.n_clusters, d))
         cdef double* anchor_of = doubles(anchors, size)

@@ -1,0 +1,62 @@
+"""Measure what an iteration on Dask costs, and predict one of a billion rows on 100 workers."""
+
+import math
+import pickle
+import time
+
+import numpy as np
+from harness import cluster, machine
+from harness.synthetic import blobs
+
+from protomeans._algorithms.chunk import Chunk, Settings
+from protomeans._algorithms.dask_source import DaskSource
+from protomeans._estimators.dask_input import as_table
+
+N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 20
+NETWORK_BYTES_PER_SECOND = 125e6  # assumed: 1 Gbit/s through the scheduler
+
+
+def seconds_per_pass(X: np.ndarray, n_chunks: int, client: object, n_passes: int) -> float:
+    """The mean over the first passes of a fit, with the chunks already on the workers."""
+    source = DaskSource(as_table(cluster.spread(client, X, n_chunks)), None, Settings(1, "auto"))
+    source.feature_summary()  # waits for the chunks
+    partition, centers = source.partition(N_CLUSTERS), X[:N_CLUSTERS]
+    start = time.perf_counter()
+    for _ in range(n_passes):
+        partition.assign(centers)
+        centers = partition.moments.means.astype(X.dtype)
+    return (time.perf_counter() - start) / n_passes
+
+
+def main() -> None:
+    X = blobs(8 * CHUNK_ROWS, N_FEATURES, 40)
+    centers = X[:N_CLUSTERS]
+    sums_bytes = len(pickle.dumps(Chunk(X[:1000], None, 0, Settings(1, "auto")).sums(centers)))
+    with cluster.start(2) as client:
+        # Chunks of 100 rows take no time, which leaves the overhead.
+        few, many = (seconds_per_pass(X[: 100 * count], count, client, 5) for count in (2, 302))
+        per_task = (many - few) / 300
+        per_row = (seconds_per_pass(X, 2, client, N_PASSES) - few) / (len(X) / 2)
+        check = seconds_per_pass(X, 8, client, N_PASSES)
+
+    def predict(n_rows: int, n_workers: int) -> str:
+        n_chunks = n_rows // CHUNK_ROWS
+        compute = math.ceil(n_chunks / n_workers) * CHUNK_ROWS * per_row
+        overhead = few + n_chunks * per_task
+        network = (n_chunks * sums_bytes + n_workers * centers.nbytes) / NETWORK_BYTES_PER_SECOND
+        parts = f"compute {compute:.2f} + overhead {overhead:.2f} + network {network:.2f}"
+        return f"{n_rows:,} rows on {n_workers} workers: {parts} = {compute + overhead + network:.2f} s"
+
+    print(
+        f"{machine.describe()['cpu']}; {N_FEATURES} float32 features, k={N_CLUSTERS}, two workers",
+        f"measured: {per_row * 1e9:.1f} ns a row, the mean of the first {N_PASSES} passes",
+        f"measured: {few * 1e3:.1f} ms a pass, and {per_task * 1e3:.2f} ms a chunk",
+        f"measured: {centers.nbytes:,} bytes to each worker, and {sums_bytes:,} from each chunk",
+        f"predicted for {predict(len(X), 2)}; measured {check:.2f} s",
+        f"predicted for {predict(10**9, 100)}",
+        sep="\n",
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""A Dask array as a source of rows for the one loop."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from protomeans._algorithms import dask_graphs
+from protomeans._algorithms.chunk import Chunk, Settings
+from protomeans._algorithms.chunk_results import Features, Sums, TopRows
+from protomeans._algorithms.dask_graphs import lazy_labels
+from protomeans._algorithms.dense import DenseSource, center_dtype, total_scatter
+from protomeans._algorithms.float_range import check_underflow, finite
+from protomeans._algorithms.lloyd import Clustering
+from protomeans._algorithms.source import Moments
+from protomeans._arrays import Doubles, Floats, Labels
+
+Result = TypeVar("Result")
+
+# What a kept chunk spends on each row: at least its label and bounds, at most this beside half the row.
+_LEAST_CACHE_BYTES = 32
+_MOST_CACHE_BYTES = 128
+
+
+class DaskSource:
+    """The part of `Source` that needs no array with an entry for each row on the client.
+
+    `table` has chunks of known size that hold whole rows, and `weights` has a chunk for each that is not
+    empty. Where there is room, the chunks stay on the workers, with their bounds, while this source lives.
+    Otherwise every pass computes them again. The bits are the same.
+    """
+
+    def __init__(self, table: Any, weights: Any, settings: Settings, memory_limit: int | None = None) -> None:
+        self.table, self.is_weighted = table, weights is not None
+        self.n_rows, self.n_features = map(int, table.shape)
+        self.dtype = center_dtype(table.dtype)
+        room = dask_graphs.room_on_workers(table)
+        if memory_limit is not None:
+            room = min(room, memory_limit)
+        row_bytes = self.n_features * table.dtype.itemsize + 8 * self.is_weighted
+        cache_bytes = min(room // self.n_rows - row_bytes, row_bytes // 2 + _MOST_CACHE_BYTES)
+        self.settings = replace(settings, cache_bytes=cache_bytes if cache_bytes >= _LEAST_CACHE_BYTES else 0)
+        self._chunks = dask_graphs.make_chunks(table, weights, self.settings)
+
+    def gather(
+        self, work: Callable[..., Result], merge: Callable[[Result, Result], Result], *arguments: Any
+    ) -> Result:
+        """One pass: ``work(chunk, *arguments)`` for every chunk, merged in the order of the chunks."""
+        return dask_graphs.reduce_chunks(self._chunks, work, merge, arguments)
+
+    def inertia(self, centers: Floats) -> float:
+        """The weighted sum of squared distances to the nearest centres."""
+        return finite(self.gather(Chunk.inertia, operator.add, centers))
+
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        features = self.gather(Chunk.features, Features.merge)
+        whole = features.whole.moments()
+        finite(whole.scatters[0])
+        return whole.means[0], np.sqrt(features.scatters / whole.weights[0]), features.low, features.high
+
+    def same_clusters(self, first: Clustering, second: Clustering) -> bool:
+        merge: Callable[[Labels, Labels], Labels] = np.minimum
+        least, negated_greatest = self.gather(Chunk.label_pairs, merge, first.centers, second.centers)
+        return bool((least >= -negated_greatest).all())
+
+    def partition(self, n_clusters: int) -> DaskPartition:
+        return DaskPartition(self)
+
+
+class DaskPartition:
+    """The labels are those of the centres last assigned, so the centres are all that is kept."""
+
+    moments: Moments
+    _centers: Floats
+    _sums: Sums
+
+    def __init__(self, source: DaskSource) -> None:
+        self.source = source
+
+    @property
+    def labels(self) -> Any:
+        return lazy_labels(self.source.table, self._centers, self.source.settings.n_threads)
+
+    def assign(self, centers: Floats) -> int:
+        """Counts the clusters that changed instead of the rows, which would need the earlier labels.
+
+        A row that moves and changes no sum moves no centre either, so the loop ends at the same step.
+        """
+        before = getattr(self, "moments", None)
+        self._centers = centers.copy()
+        self._keep(self.source.gather(Chunk.sums, Sums.merge, self._centers))
+        if before is None:
+            return len(centers)
+        changed = (before.weights != self.moments.weights) | (before.means != self.moments.means).any(axis=1)
+        return int(changed.sum())
+
+    def refill(self, centers: Floats) -> None:
+        """The rule of `refilled_labels`, applied to the few rows that it can reach."""
+        gather, centers = self.source.gather, self._centers
+        empty = np.flatnonzero(self.moments.weights == 0).astype(np.int32)
+        # A row is passed over only after its cluster has given another, so twice as many are enough.
+        can_give, count = self.moments.scatters > 0, 2 * len(empty)
+        rows = gather(Chunk.farthest_from_centers, TopRows.merge, centers, can_give, count).rows
+        if not len(rows):
+            return
+        donors = DenseSource(rows).nearest(centers)
+        sizes = gather(Chunk.count_other_rows, operator.add, centers, rows)
+        sizes = sizes + np.bincount(donors, minlength=len(centers))
+        given: list[int] = []
+        for position, donor in enumerate(donors):
+            if sizes[donor] > 1 and len(given) < len(empty):
+                sizes[donor] -= 1
+                given.append(position)
+        if given:
+            self._keep(gather(Chunk.refilled_sums, Sums.merge, centers, rows[given], empty[: len(given)]))
+
+    def objective(self, centers: Floats) -> float:
+        return finite(self._sums.objective(centers))
+
+    def inertia(self, centers: Floats) -> float:
+        inertia = self.source.inertia(self._centers)
+        check_underflow(self.source, inertia, self.moments)
+        return inertia
+
+    def variance(self) -> float:
+        source, moments = self.source, self.moments
+        if source.is_weighted:
+            moments = source.gather(Chunk.unweighted_sums, Sums.merge, self._centers).moments()
+        return finite(total_scatter(moments)) / (source.n_rows * source.n_features)
+
+    def _keep(self, sums: Sums) -> None:
+        self._sums, self.moments = sums, sums.moments()

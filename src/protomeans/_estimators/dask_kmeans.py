@@ -1,0 +1,227 @@
+"""KMeans for rows that are spread over the workers of a Dask scheduler."""
+
+from __future__ import annotations
+
+import copy
+from functools import partial
+from typing import Any, Self, cast
+
+import dask.array as da
+import numpy as np
+
+from protomeans._algorithms.chunk import Settings
+from protomeans._algorithms.dask_graphs import lazy_distances, lazy_labels
+from protomeans._algorithms.dask_seeding import DASK_SEEDINGS
+from protomeans._algorithms.dask_source import DaskSource
+from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Array, Floats
+from protomeans._estimators import kmeans as local
+from protomeans._estimators.arrays import check_indices
+from protomeans._estimators.center_model import warn_of_empty_clusters
+from protomeans._estimators.dask_input import as_measured_table, as_table, as_weights
+from protomeans._estimators.parameters import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_n_clusters,
+    check_optional_integer,
+    check_real,
+    check_threads,
+)
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import check_random_state
+from protomeans._estimators.sources import ALGORITHMS
+from protomeans._estimators.starts import check_init, check_n_init
+from protomeans._machine import require_memory
+
+
+class KMeans(local.KMeans):
+    """Exact k-means on a Dask array or DataFrame, run by whichever scheduler is active.
+
+    One seed and one chunking give the same bits on any scheduler, even if a worker is lost.
+    The parameters and attributes are those of `protomeans.KMeans`, with these differences.
+
+    Parameters
+    ----------
+    init : str, array-like of shape (n_clusters, n_features) or callable, default="k-means++"
+        "k-means++" runs its parallel form, k-means‖, which may also be asked for as "k-means||".
+        A callable is given X as a Dask array.
+    n_threads : int, optional
+        The threads of each task. By default 1, since Dask already runs a task on each core.
+    memory_limit : int, optional
+        The bytes, over all workers, for keeping the chunks and their bounds during the fit. By default,
+        half of the workers' memory. Chunks that do not fit are computed again for every pass.
+
+    Attributes
+    ----------
+    labels_ : int32 Dask array of shape (n_samples,)
+        Lazy. A pickle leaves it out, since it refers to X.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from protomeans.dask import KMeans
+    >>> X = da.from_array([[1.2], [5.6], [3.7], [0.6], [0.1], [2.6]], chunks=2)
+    >>> KMeans(2, init=[[2], [5]]).fit(X).labels_.compute().tolist()
+    [0, 1, 1, 0, 0, 0]
+    """
+
+    __module__ = "protomeans.dask"
+
+    labels_: Any
+
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        """Find the centres. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : Dask array, Dask DataFrame or array-like of shape (n_samples, n_features)
+            Finite real numbers, in any chunks.
+        y : ignored
+        sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), optional
+            Finite, not negative, and not all 0. Its chunks need not be those of X.
+
+        Returns
+        -------
+        self
+        """
+        init = self._local_init()
+        named = DASK_SEEDINGS[check_choice("init", init, DASK_SEEDINGS)] if isinstance(init, str) else None
+        n_init = check_n_init(self.n_init, init)
+        max_iter = check_integer("max_iter", self.max_iter)
+        tol, objective_tol = check_real("tol", self.tol), check_real("objective_tol", self.objective_tol)
+        memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
+        settings, rng = self._settings(), check_random_state(self.random_state)
+        check_flag("copy_x", self.copy_x)
+        table = as_measured_table(X)
+        n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
+
+        with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
+            source = DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
+            runs = kmeans(
+                cast(Source, source),  # It has all that the loop and these seedings ask for.
+                n_clusters,
+                named or check_init(init, table),
+                rng,
+                n_init=n_init,
+                max_iter=max_iter,
+                tol=tol,
+                objective_tol=objective_tol,
+                on_iteration=progress.on_iteration,
+                same_clusters=source.same_clusters,
+            )
+        best = runs.best
+        warn_of_empty_clusters(best.cluster_weights)
+        return self._commit(
+            X,
+            source.n_features,
+            cluster_centers_=best.centers,
+            labels_=best.labels,
+            inertia_=best.inertia,
+            n_iter_=best.n_iter,
+            inertia_history_=best.history,
+            run_inertias_=runs.inertias,
+        )
+
+    def predict(self, X: Any) -> Any:
+        """Label each row with its cluster, lazily. Bad values are reported when the result is computed.
+
+        Parameters
+        ----------
+        X : Dask array, Dask DataFrame or array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        labels : int32 Dask array of shape (n_samples,)
+            With the row chunks of X.
+        """
+        return lazy_labels(*self._lazy_query(X), self._settings().n_threads)
+
+    def transform(self, X: Any) -> Any:
+        """Measure the Euclidean distance from each row to each centre, lazily.
+
+        Parameters
+        ----------
+        X : Dask array, Dask DataFrame or array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        distances : Dask array of shape (n_samples, n_clusters)
+            With the row chunks of X. float32 if both X and the centres are, and otherwise float64.
+        """
+        return self._distances(X)
+
+    def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
+        """Compute minus the weighted sum of squared distances. The parameters are those of `fit`."""
+        table, centers = self._lazy_query(X)
+        table = as_measured_table(table)
+        return -DaskSource(table, as_weights(sample_weight, table), self._settings(), 0).inertia(centers)
+
+    def encode(self, X: Any) -> Any:
+        """`predict`, in the smallest unsigned dtype that holds every label."""
+        return self.predict(X).astype(np.min_scalar_type(len(self._centers()) - 1))
+
+    def decode(self, codes: Any) -> Any:
+        """Replace each code by its centre: lazily for a Dask array, and otherwise at once."""
+        if not isinstance(codes, da.Array):
+            return super().decode(codes)
+        centers = self._centers().copy()
+        return codes.map_blocks(
+            partial(_decoded, centers),
+            new_axis=codes.ndim,
+            chunks=(*codes.chunks, centers.shape[1:]),
+            meta=np.empty((0,) * (codes.ndim + 1), centers.dtype),
+        )
+
+    def to_local(self, *, labels: bool = False) -> local.KMeans:
+        """Convert the fitted model to a `protomeans.KMeans`, which needs no Dask.
+
+        Parameters
+        ----------
+        labels : bool, default=False
+            Also compute `labels_` and bring it here, at 4 bytes a row.
+
+        Returns
+        -------
+        model : protomeans.KMeans
+            With copies of the parameters and of the fitted attributes.
+        """
+        self._centers()
+        model = local.KMeans()
+        vars(model).update(copy.deepcopy(self._attributes_but_labels() | {"init": self._local_init()}))
+        if check_flag("labels", labels):
+            if "labels_" not in vars(self):
+                raise ValueError("This model has no labels_, which pickles leave out. Use predict(X).")
+            require_memory(2 * self.labels_.nbytes, "Gathering labels_", "Write them to disk with Dask.")
+            model.labels_ = self.labels_.compute()
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["attributes"].pop("labels_", None)
+        return state
+
+    def _attributes_but_labels(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "labels_"}
+
+    def _local_init(self) -> Any:
+        return "k-means++" if isinstance(self.init, str) and self.init == "k-means||" else self.init
+
+    def _settings(self) -> Settings:
+        n_threads = 1 if self.n_threads is None else check_threads(self.n_threads)
+        return Settings(n_threads, check_choice("algorithm", self.algorithm, ALGORITHMS))
+
+    def _lazy_query(self, X: Any) -> tuple[Any, Floats]:
+        centers = self._centers()
+        self._check_feature_names(X)
+        table = as_table(X)
+        self._check_n_features(table.shape[1], centers.shape[1])
+        return table, centers
+
+    def _distances(self, X: Any) -> Any:
+        return lazy_distances(*self._lazy_query(X), self._settings().n_threads)
+
+
+def _decoded(centers: Floats, codes: Array) -> Floats:
+    return centers.take(check_indices(codes, "codes", len(centers)).astype(np.intp, copy=False), axis=0)
