@@ -9,7 +9,10 @@ __version__ = _config.VERSION
 
 # Each public name and its module, imported on first use: scikit-learn alone takes a second to load.
 _EXPORTS = {
+    "BisectingKMeans": "_estimators.bisecting",
     "KMeans": "_estimators.kmeans",
+    "LBG": "_estimators.lbg",
+    "TSVQ": "_estimators.tsvq",
     "assign": "_estimators.steps",
     "centroids": "_estimators.steps",
     "k_means": "_estimators.kmeans",
@@ -19,11 +22,14 @@ _EXPORTS = {
 
 if _typing.TYPE_CHECKING:
     from protomeans._config import show_config as show_config
+    from protomeans._estimators.bisecting import BisectingKMeans as BisectingKMeans
     from protomeans._estimators.kmeans import KMeans as KMeans
     from protomeans._estimators.kmeans import k_means as k_means
+    from protomeans._estimators.lbg import LBG as LBG
     from protomeans._estimators.steps import assign as assign
     from protomeans._estimators.steps import centroids as centroids
     from protomeans._estimators.steps import kmeans_plusplus as kmeans_plusplus
+    from protomeans._estimators.tsvq import TSVQ as TSVQ
 else:
     __all__ = sorted(_EXPORTS)
 

@@ -19,6 +19,8 @@ kernels = [
   'full_scan',
   'row_bounds',
   'bundle_bounds',
+  'pairs',
+  'halves',
   'ordering',
   'seeding',
 ]

@@ -37,6 +37,11 @@ cdef extern from "tiles.h" nogil:
         float* offsets
         float max_norm
 
+    ctypedef struct pm_pairs:
+        Py_ssize_t n_features
+        const double* exact
+        const float* rough
+
     ctypedef struct pm_batch:
         const float* panels
         Py_ssize_t n_panels
@@ -76,6 +81,9 @@ cdef extern from "tiles.h" nogil:
 
         void sparse_distances(const pm_sparse_row*, const double*, const double*, double*) noexcept nogil
         Py_ssize_t sparse_rivals(const pm_sparse_row*, float, const pm_sparse_table*, float*, int32_t*) noexcept nogil
+
+        int32_t choose_sides(const pm_pairs*, const void**, bint, const int32_t*, float*) noexcept nogil
+        Py_ssize_t list_at_most(const float*, Py_ssize_t, float, int32_t*) noexcept nogil
 
         void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
         float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil

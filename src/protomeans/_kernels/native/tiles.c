@@ -5,6 +5,7 @@
 
 #include "tiles/exact.h"
 #include "tiles/sparse.h"
+#include "tiles/pairs.h"
 #include "tiles/pack.h"
 #include "tiles/filter.h"
 #include "tiles/bounds.h"
@@ -22,6 +23,8 @@ const pm_tiles PM_TABLE = {
     .differences = differences,
     .sparse_distances = sparse_distances,
     .sparse_rivals = sparse_rivals,
+    .choose_sides = choose_sides,
+    .list_at_most = list_at_most,
     .pack_panel = pack_panel,
     .pack_center = pack_center,
     .score = score,

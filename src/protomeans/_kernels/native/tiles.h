@@ -89,6 +89,13 @@ typedef struct {
     ptrdiff_t stride;
 } pm_sparse_table;
 
+/* Centres in pairs: pair p is centres 2p and 2p + 1. */
+typedef struct {
+    ptrdiff_t n_features;
+    const double *exact; /* each zero-padded to a multiple of PM_PARTIALS */
+    const float *rough;  /* each zero-padded to a multiple of PM_LANES; NULL unless they and the rows are float32 */
+} pm_pairs;
+
 /* What follows a cluster's sum of w(x - anchor) in its record. q is |x - anchor|². */
 enum { PM_WQ_JOINED, PM_WQ_LEFT, PM_W_JOINED, PM_W_LEFT, PM_COUNT, PM_TOUCHED };
 
@@ -118,6 +125,16 @@ typedef struct {
      * centres' lengths lie between 2^-60 and 2^60, and the row has under 2^20 entries. `lowers` is scratch. */
     ptrdiff_t (*sparse_rivals)(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
                                int32_t *ids);
+
+    /* pairs.h */
+
+    /* For PM_LANES rows, sets bit i if the second centre of pair ids[i] is the nearer by the canonical distance.
+     * A lane with a negative id is idle. Returns -1 if a row has no finite distance. Unless `gaps` is NULL, it
+     * gets how far the two centres may move, in total, before the answer can change; that may be negative. */
+    int32_t (*choose_sides)(const pm_pairs *pairs, const void *const *rows, int is_double, const int32_t *ids,
+                            float *gaps);
+    /* Lists the positions of the values that are at most `limit`, and counts them. */
+    ptrdiff_t (*list_at_most)(const float *values, ptrdiff_t count, float limit, int32_t *positions);
 
     /* pack.h. `scratch` holds (PM_LANES + 2) * (n_words + 2 * PM_LANES) floats. */
 

@@ -1,0 +1,150 @@
+"""LBG: a codebook grown by splitting."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.lbg import count_levels, lbg
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Doubles, Floats
+from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.parameters import check_integer, check_n_clusters, check_real
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sources import make_source
+
+
+class LBG(CenterModel):
+    """A codebook by the splitting algorithm of Linde, Buzo and Gray (1980), and the smaller ones on the way.
+
+    It starts from the mean of all rows. With k centres, it splits min(k, n_clusters - k) of them, those
+    whose cells have the greatest distortion: each gets a copy, moved by 1% of its cell's radius in a random
+    direction. Then k-means runs on all the rows, and so on.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The size of the last codebook. It need not be a power of two.
+    max_iter : int, default=300
+        The most iterations at a level.
+    tol : float, default=1e-4
+        End a level when the centres' total squared shift is at most this share of the features' mean
+        variance.
+    objective_tol : float, default=0.0
+        End a level when the objective's decrease, divided by the objective, is under this. 0 turns it off.
+    verbose : int or bool, default=0
+        Print the objective after each iteration. Each level counts as a run.
+    random_state : int, RandomState or Generator, optional
+        None draws from NumPy's global stream.
+    algorithm, n_threads, memory_limit, progress
+        As in `KMeans`. None of them changes the result.
+
+    Attributes
+    ----------
+    codebooks_ : list of ndarray of shape (size, n_features)
+        Every level's centres: sizes 1, 2, 4, ... and `n_clusters`.
+    distortions_ : ndarray of shape (n_levels,)
+        Their objectives: the sums of w·|x - centre|².
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        The last codebook. float32 for float32 input, and otherwise float64.
+    labels_ : int32 ndarray of shape (n_samples,)
+        Always ``predict(X)``: the nearest centre, and the lowest on a tie.
+    inertia_ : float
+        The last distortion.
+    n_iter_ : int
+        The iterations of the last level.
+    n_features_in_ : int
+    feature_names_in_ : object ndarray of shape (n_features,)
+        Only after a fit on a frame whose column names are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from protomeans import LBG
+    >>> model = LBG(23, random_state=0).fit(np.arange(100.0).reshape(-1, 1))
+    >>> [len(codebook) for codebook in model.codebooks_]
+    [1, 2, 4, 8, 16, 23]
+    """
+
+    __module__ = "protomeans"
+
+    codebooks_: list[Floats]
+    distortions_: Doubles
+    n_iter_: int
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        objective_tol: float = 0.0,
+        verbose: int = 0,
+        random_state: RandomStateLike = None,
+        algorithm: str = "auto",
+        n_threads: int | None = None,
+        memory_limit: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.max_iter = max_iter
+        self.tol = tol
+        self.objective_tol = objective_tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.algorithm = algorithm
+        self.n_threads = n_threads
+        self.memory_limit = memory_limit
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Grow the codebook. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Finite real numbers, in any dtype and layout.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Finite, not negative, and not all 0.
+
+        Returns
+        -------
+        self
+        """
+        source = self._make_source(X, sample_weight)
+        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        max_iter, n_levels = check_integer("max_iter", self.max_iter), count_levels(n_clusters)
+        with Progress("LBG", max_iter, n_levels, progress=self.progress, verbose=self.verbose) as progress:
+            levels = lbg(
+                source,
+                n_clusters,
+                check_random_state(self.random_state),
+                max_iter=max_iter,
+                tol=check_real("tol", self.tol),
+                objective_tol=check_real("objective_tol", self.objective_tol),
+                on_iteration=progress.on_iteration,
+            )
+        last = levels.last
+        warn_of_empty_clusters(last.cluster_weights)
+        return self._commit(
+            X,
+            source.n_features,
+            codebooks_=levels.codebooks,
+            distortions_=levels.distortions,
+            cluster_centers_=last.centers.copy(),
+            labels_=last.labels,
+            inertia_=last.inertia,
+            n_iter_=last.n_iter,
+        )
+
+    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
+        return make_source(
+            X,
+            sample_weight,
+            n_threads=self.n_threads,
+            algorithm=self.algorithm,
+            memory_limit=self.memory_limit,
+        )

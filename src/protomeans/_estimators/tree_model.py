@@ -1,0 +1,108 @@
+"""What the models that label by descending a tree have in common."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from protomeans._algorithms.bisection import Rules
+from protomeans._algorithms.source import Source
+from protomeans._algorithms.tree import Tree, descend
+from protomeans._algorithms.tsvq import GrownTree, tsvq
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._estimators.center_model import CenterModel
+from protomeans._estimators.parameters import check_choice, check_integer, check_real
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.starts import check_init
+
+
+class TreeModel(CenterModel):
+    """A subclass's `fit` calls `_grow` and commits its `fitted_attributes`."""
+
+    init: Any
+    n_init: int
+    max_iter: int
+    tol: float
+    verbose: int
+    random_state: RandomStateLike
+    progress: bool
+
+    children_: Indices
+    leaf_nodes_: Indices
+    node_centers_: Floats
+    node_depths_: Indices
+    node_weights_: Doubles
+    node_distortions_: Doubles
+    n_iter_: int
+
+    def _grow(
+        self, source: Source, n_leaves: int, growth: str, max_depth: int | None = None, min_leaf_size: int = 1
+    ) -> GrownTree:
+        """The arguments are checked already, and the shared parameters are checked here."""
+        rng = check_random_state(self.random_state)
+
+        def call_init(part: Any) -> Floats:
+            return check_init(self.init, part.X)(part, 2, rng)
+
+        rules = Rules(
+            call_init if callable(self.init) else check_choice("init", self.init, ("k-means++", "random")),
+            check_integer("n_init", self.n_init),
+            check_integer("max_iter", self.max_iter),
+            check_real("tol", self.tol),
+            min_leaf_size,
+        )
+        title = type(self).__name__
+        with Progress(title, n_leaves - 1, progress=self.progress, verbose=self.verbose) as progress:
+            return tsvq(
+                source,
+                n_leaves,
+                rules,
+                rng,
+                growth=growth,
+                max_depth=max_depth,
+                on_split=progress.on_iteration,
+            )
+
+    def _tree(self, centers: Floats | None = None) -> Tree:
+        """The fitted tree, with `centers` in its leaves if they are given."""
+        tree = Tree(
+            self._fitted("children_"),
+            self.leaf_nodes_,
+            self.node_centers_,
+            self.node_depths_,
+            self.node_weights_,
+            self.node_distortions_,
+        )
+        if centers is None:
+            return tree
+        shape = len(tree.leaves), tree.centers.shape[1]
+        if len(centers) < shape[0] or centers.shape[1] != shape[1]:
+            raise ValueError(
+                f"cluster_centers_ has shape {centers.shape}, but the leaves of the tree have shape {shape}. "
+                "Give one centre for each leaf, or fit again."
+            )
+        node_centers = tree.centers.astype(np.promote_types(tree.centers.dtype, centers.dtype))
+        node_centers[tree.leaves] = centers[: shape[0]]
+        return replace(tree, centers=node_centers)
+
+    def _label(self, source: Source, centers: Floats) -> Labels:
+        return descend(self._tree(centers), source)
+
+
+def fitted_attributes(grown: GrownTree) -> dict[str, Any]:
+    tree = grown.tree
+    return {
+        "cluster_centers_": tree.centers[tree.leaves],
+        "labels_": grown.labels,
+        "inertia_": tree.inertia,
+        "n_iter_": grown.n_iter,
+        "children_": tree.children,
+        "leaf_nodes_": tree.leaves,
+        "node_centers_": tree.centers,
+        "node_depths_": tree.depths,
+        "node_weights_": tree.weights,
+        "node_distortions_": tree.distortions,
+    }

@@ -1,0 +1,13 @@
+from protomeans._kernels.buffers cimport Arena
+from protomeans._kernels.rows cimport Rows
+from protomeans._kernels.tiles cimport pm_pairs
+
+
+cdef class Pairs:
+    cdef pm_pairs c
+    cdef Arena arena
+    cdef Py_ssize_t n_pairs, stride, rough_stride
+    cdef double* exact
+    cdef float* rough
+
+    cdef void load(self, Rows centers, Py_ssize_t pair, int worker) noexcept nogil

@@ -1,0 +1,100 @@
+"""Centres two by two, and the descent of a tree of such pairs."""
+
+import numpy as np
+
+from cython cimport final
+from libc.stdint cimport int32_t
+
+from protomeans._kernels.buffers cimport address, ceil_div, round_up
+from protomeans._kernels.distances cimport center_rows
+from protomeans._kernels.runtime cimport parallel_for
+from protomeans._kernels.tiles cimport LANES, PARTIALS
+
+
+cdef enum:
+    MOST_ROUGH_FEATURES = 1 << 18  # the filter's error bound is of first order, and holds up to here
+
+
+cdef class Pairs:
+    """Room for pairs of centres as `choose_sides` reads them. `are_double` says if they will be float64."""
+
+    def __init__(self, Rows rows not None, Py_ssize_t n_pairs, bint are_double):
+        cdef Py_ssize_t d = rows.n_features
+        self.arena = Arena()
+        self.n_pairs, self.stride, self.rough_stride = n_pairs, round_up(d, PARTIALS), round_up(d, LANES)
+        self.exact = <double*>self.arena.zeros(16 * n_pairs * self.stride)
+        if not (rows.is_double or are_double) and d <= MOST_ROUGH_FEATURES:
+            self.rough = <float*>self.arena.zeros(8 * n_pairs * self.rough_stride)
+        self.c.n_features, self.c.exact, self.c.rough = d, self.exact, self.rough
+
+    cdef void load(self, Rows centers, Py_ssize_t pair, int worker) noexcept nogil:
+        cdef Py_ssize_t c, j
+        for c in range(2 * pair, 2 * pair + 2):
+            centers.read(c, self.exact + c * self.stride, worker)
+            if self.rough:
+                for j in range(self.c.n_features):
+                    self.rough[c * self.rough_stride + j] = <float>self.exact[c * self.stride + j]
+
+
+@final
+cdef class Descent:
+    cdef Rows rows
+    cdef Pairs pairs
+    cdef const int32_t* onward
+    cdef int32_t* leaves
+    cdef bint failed
+
+    cdef void follow(self, Py_ssize_t first, int worker) noexcept nogil:
+        """Take LANES rows down together, until the last is at its leaf."""
+        cdef Py_ssize_t i, count = min(LANES, self.rows.n_rows - first)
+        cdef const void** pointers = self.rows.locate_run(first, count, worker)
+        cdef const int32_t* onward = self.onward
+        cdef int32_t places[LANES]
+        cdef int32_t sides, place, idle, all_places = 0
+        for i in range(LANES):
+            places[i] = 0
+        while all_places >= 0:
+            sides = self.rows.tiles.choose_sides(&self.pairs.c, pointers, self.rows.is_double, places, NULL)
+            if sides < 0:
+                self.failed = True
+                return
+            all_places = -1
+            for i in range(LANES):  # in masks, since no branch here could be predicted
+                place = places[i]
+                idle = -(place < 0)
+                place = (place & idle) | (onward[2 * <Py_ssize_t>(place & ~idle) + (sides >> i & 1)] & ~idle)
+                places[i] = place
+                all_places &= place
+        for i in range(count):
+            self.leaves[first + i] = ~places[i]
+
+
+cdef void follow_panels(void* descent, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+    cdef Py_ssize_t panel
+    for panel in range(begin, end):
+        (<Descent>descent).follow(panel * LANES, worker)
+
+
+def descend(Rows rows not None, centers, onward):
+    """Each row's leaf, from pair 0 on. Centre c leads to the later pair onward[c], or to leaf ~onward[c].
+
+    Raises FloatingPointError if a row has no finite distance.
+    """
+    cdef Rows wrapped = center_rows(rows, centers)
+    cdef Py_ssize_t c, pair, n_pairs = wrapped.n_rows // 2
+    cdef Descent descent = Descent()
+    descent.onward = <int32_t*>address(onward, np.int32, 2 * max(n_pairs, 1))
+    for c in range(2 * max(n_pairs, 1)):
+        if wrapped.n_rows % 2 or not (descent.onward[c] < 0 or c // 2 < descent.onward[c] < n_pairs):
+            raise ValueError("The arrays of the tree do not describe a tree. Fit it again.")
+
+    leaves = np.empty(rows.n_rows, np.int32)
+    descent.rows, descent.leaves = rows, <int32_t*>address(leaves, np.int32, rows.n_rows)
+    descent.pairs = Pairs(rows, n_pairs, wrapped.is_double)
+    for pair in range(n_pairs):
+        descent.pairs.load(wrapped, pair, 0)
+    cdef double cycles = LANES * (16.0 + rows.n_features) * min(n_pairs, 32)
+    parallel_for(follow_panels, <void*>descent, ceil_div(rows.n_rows, LANES), cycles, rows.n_threads)
+    if descent.failed:
+        raise FloatingPointError
+    return leaves
