@@ -11,12 +11,17 @@ __version__ = _config.VERSION
 _EXPORTS = {
     "BisectingKMeans": "_estimators.bisecting",
     "KMeans": "_estimators.kmeans",
+    "KSelection": "_estimators.selection",
     "LBG": "_estimators.lbg",
+    "PrototypeClassifier": "_estimators.prototype_classifier",
+    "PrototypeClassifierCV": "_estimators.prototype_classifier_cv",
     "TSVQ": "_estimators.tsvq",
+    "XMeans": "_estimators.xmeans",
     "assign": "_estimators.steps",
     "centroids": "_estimators.steps",
     "k_means": "_estimators.kmeans",
     "kmeans_plusplus": "_estimators.steps",
+    "select_k": "_estimators.selection",
     "show_config": "_config",
 }
 
@@ -26,10 +31,15 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.kmeans import KMeans as KMeans
     from protomeans._estimators.kmeans import k_means as k_means
     from protomeans._estimators.lbg import LBG as LBG
+    from protomeans._estimators.prototype_classifier import PrototypeClassifier as PrototypeClassifier
+    from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV as PrototypeClassifierCV
+    from protomeans._estimators.selection import KSelection as KSelection
+    from protomeans._estimators.selection import select_k as select_k
     from protomeans._estimators.steps import assign as assign
     from protomeans._estimators.steps import centroids as centroids
     from protomeans._estimators.steps import kmeans_plusplus as kmeans_plusplus
     from protomeans._estimators.tsvq import TSVQ as TSVQ
+    from protomeans._estimators.xmeans import XMeans as XMeans
 else:
     __all__ = sorted(_EXPORTS)
 

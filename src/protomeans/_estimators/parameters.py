@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -36,6 +36,19 @@ def check_integer(name: str, value: object, minimum: int = 1, *, alternative: st
 
 def check_optional_integer(name: str, value: object, minimum: int = 1) -> int | None:
     return None if value is None else check_integer(name, value, minimum, alternative="None")
+
+
+def check_integers(name: str, values: object) -> list[int]:
+    """One or more positive integers, in their order."""
+    if (
+        not isinstance(values, Iterable)
+        or isinstance(values, (str, bytes))
+        or getattr(values, "ndim", 1) != 1
+    ):
+        raise invalid(name, values, "a list or range of positive integers")
+    if not (numbers := [check_integer(f"Each of {name}", value) for value in values]):
+        raise ValueError(f"{name} is empty. Give at least one number.")
+    return numbers
 
 
 def check_real(name: str, value: object, *, positive: bool = False) -> float:

@@ -1,0 +1,112 @@
+"""What both prototype classifiers can do once they are fitted."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.prototypes import Prototypes, cell_variance, frequencies, gaussian_probabilities
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Array, Doubles, Floats, Indices
+from protomeans._estimators.arrays import check_centers, check_weights
+from protomeans._estimators.base import ClassifierMixin, Estimator
+from protomeans._estimators.classes import check_labels
+from protomeans._estimators.prototype_training import Trainer
+from protomeans._estimators.sources import make_source
+from protomeans._machine import require_memory
+
+
+class PrototypeModel(ClassifierMixin, Estimator):
+    """A subclass writes `fit`, and ends it with `_commit_prototypes`."""
+
+    n_threads: int | None
+    classes_: Array
+    prototypes_: Floats
+    prototype_classes_: Array
+    prototype_counts_: Doubles
+    n_iter_: int
+    _class_numbers_: Indices
+    _variance_: float | None  # None after a pooled fit, whose probabilities are the cells' frequencies
+
+    def predict(self, X: Any) -> Array:
+        """Give each row the class of its nearest prototype, the first on a tie.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        labels : ndarray of shape (n_samples,)
+        """
+        source, prototypes = self._query(X)
+        return self.prototype_classes_[source.nearest(prototypes)]
+
+    def predict_proba(self, X: Any) -> Doubles:
+        """Estimate each class's probability. The first largest in a row is the class of `predict`.
+
+        After a "pooled" fit these are the class frequencies in the row's cell. After a "per_class" fit
+        they are shares of exp(-D / 2v), where D is the squared distance to the class's nearest prototype
+        and v is the training rows' variance per feature about their own prototypes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+
+        Returns
+        -------
+        probabilities : float64 ndarray of shape (n_samples, n_classes)
+            The columns are in the order of `classes_`.
+        """
+        source, prototypes = self._query(X)
+        n_classes = len(self.classes_)
+        require_memory(
+            8 * source.n_rows * (n_classes + 6),
+            f"The {source.n_rows:,} x {n_classes:,} table of probabilities",
+            "Pass fewer rows at a time.",
+        )
+        if self._variance_ is None:
+            return frequencies(self.prototype_counts_)[source.nearest(prototypes)]
+        return gaussian_probabilities(source, prototypes, self._class_numbers_, n_classes, self._variance_)
+
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the weighted share of rows whose class is predicted rightly.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        accuracy : float
+        """
+        predicted = self.predict(X)
+        labels = check_labels(y, len(predicted))
+        if len({isinstance(predicted[0], str), isinstance(labels[0], str)}) > 1 and predicted.dtype != object:
+            raise ValueError("Only one of y and classes_ is text. Give y the same labels as in the fit.")
+        return float(np.average(predicted == labels, weights=check_weights(sample_weight, len(labels))))
+
+    def _query(self, X: Any) -> tuple[Source, Floats]:
+        prototypes = check_centers(self._fitted("prototypes_"), "prototypes_")
+        self._check_feature_names(X)
+        source = make_source(X, n_threads=self.n_threads)
+        self._check_n_features(source.n_features, prototypes.shape[1])
+        return source, prototypes
+
+    def _commit_prototypes(self, X: Any, trainer: Trainer, prototypes: Prototypes, **more: object) -> Self:
+        return self._commit(
+            X,
+            trainer.source.n_features,
+            classes_=trainer.classes,
+            prototypes_=prototypes.centers,
+            prototype_classes_=trainer.classes[prototypes.classes],
+            prototype_counts_=prototypes.counts,
+            n_iter_=prototypes.n_iter,
+            _class_numbers_=prototypes.classes,
+            _variance_=None if trainer.pooled else cell_variance(prototypes),
+            **more,
+        )

@@ -1,0 +1,146 @@
+"""From a classifier's parameters and training data to prototypes, on all the rows or on a fold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.random import RandomState
+
+from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.lloyd import Clustering
+from protomeans._algorithms.prototypes import Prototypes, cell_counts, default_count, frequencies
+from protomeans._algorithms.refine import refine
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._estimators.arrays import check_centers
+from protomeans._estimators.classes import check_labels, number_classes
+from protomeans._estimators.parameters import check_choice, check_flag, check_integer, check_real
+from protomeans._estimators.starts import check_init, check_n_init
+from protomeans._estimators.subsets import Subsets
+
+SCHEMES = ("pooled", "per_class")
+
+
+class Trainer:
+    """Checks everything once. `options` are the parameters that the two classifiers share."""
+
+    def __init__(self, options: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> None:
+        self.subsets = Subsets(X, sample_weight, options["n_threads"])
+        self.source = self.subsets.whole
+        self.all_rows = np.arange(self.source.n_rows)
+        self.classes, self.class_of_row = number_classes(check_labels(y, self.source.n_rows))
+        self.pooled = check_choice("scheme", options["scheme"], SCHEMES) == "pooled"
+        self.init = options["init"]
+        self.has_given_centers = not isinstance(self.init, str) and not callable(self.init)
+        self.n_init = check_n_init(options["n_init"], self.init)
+        self.max_iter = check_integer("max_iter", options["max_iter"])
+        self.tol = check_real("tol", options["tol"])
+        self.refine = check_flag("refine", options["refine"])
+
+    def train(self, rows: Indices, n_prototypes: Any, rng: RandomState) -> Prototypes:
+        """Fit to `rows`, which ascend. `n_prototypes` is as the user gave it."""
+        if self.pooled:
+            return self._train_pooled(rows, self._total(rows, n_prototypes), rng)
+        by_class = rows[np.argsort(self.class_of_row[rows], kind="stable")]
+        members = np.split(
+            by_class, np.searchsorted(self.class_of_row[by_class], range(1, len(self.classes)))
+        )
+        return self._train_per_class(rows, members, self._numbers(members, n_prototypes), rng)
+
+    def n_weighted(self, rows: Indices) -> int:
+        """How many of these rows have weight."""
+        return len(rows) if self.source.weights is None else int(np.count_nonzero(self.source.weights[rows]))
+
+    def _train_pooled(self, rows: Indices, total: int, rng: RandomState) -> Prototypes:
+        (init,) = self._starts([total])
+        fit = self._cluster(rows, total, init, rng)
+        centers = _occupied(fit)
+        counts = self._counts(rows, centers)
+        return Prototypes(centers, frequencies(counts).argmax(axis=1), counts, fit.inertia, fit.n_iter)
+
+    def _train_per_class(
+        self, rows: Indices, members: list[Indices], numbers: list[int], rng: RandomState
+    ) -> Prototypes:
+        tables, classes, inertia, n_iter = [], [], 0.0, 0
+        for place, (own, number, init) in enumerate(
+            zip(members, numbers, self._starts(numbers), strict=True)
+        ):
+            if self.n_weighted(own):
+                fit = self._cluster(own, number, init, rng)
+                tables.append(_occupied(fit))
+                classes += [place] * len(tables[-1])
+                inertia, n_iter = inertia + fit.inertia, max(n_iter, fit.n_iter)
+        centers = np.concatenate(tables)
+        return Prototypes(centers, np.array(classes, np.intp), self._counts(rows, centers), inertia, n_iter)
+
+    def _cluster(self, rows: Indices, number: int, init: Any, rng: RandomState) -> Clustering:
+        number = min(number, self.n_weighted(rows))
+        # A callable must be shown these rows alone.
+        if self.subsets.is_large(rows) and not callable(init) and not self.subsets.is_whole(rows):
+            data, source = None, self.subsets.masked(rows)
+            tol = self.tol * self.subsets.variance_share(rows)
+        else:
+            (data, source), tol = self.subsets.copied(rows), self.tol
+        seeding = check_init(init[:number] if self.has_given_centers else init, data)
+        fit = kmeans(source, number, seeding, rng, n_init=self.n_init, max_iter=self.max_iter, tol=tol).best
+        return refine(source, fit, rng) if self.refine else fit
+
+    def _counts(self, rows: Indices, centers: Floats) -> Doubles:
+        cells: Labels = self.source.nearest(centers)[rows]
+        weights = None if self.source.weights is None else self.source.weights[rows]
+        return cell_counts(cells, self.class_of_row[rows], weights, (len(centers), len(self.classes)))
+
+    def _starts(self, numbers: list[int]) -> list[Any]:
+        """`init` for each run of k-means. Given centres are dealt out in order."""
+        if not self.has_given_centers:
+            return [self.init] * len(numbers)
+        centers = check_centers(self.init, "init", self.source.dtype)
+        if centers.shape != (shape := (sum(numbers), self.source.n_features)):
+            raise ValueError(
+                f"The shape of init is {centers.shape}, and must be {shape}: a row for each prototype. "
+                "Set n_prototypes to match it."
+            )
+        return np.split(centers, np.cumsum(numbers[:-1], dtype=np.intp))
+
+    def _total(self, rows: Indices, n_prototypes: Any) -> int:
+        if n_prototypes is None:
+            return default_count(self.n_weighted(rows), len(self.classes))
+        if isinstance(n_prototypes, Mapping) or np.ndim(n_prototypes):
+            raise ValueError(
+                'A number for each class needs scheme="per_class". Or give n_prototypes one total.'
+            )
+        total = check_integer("n_prototypes", n_prototypes, alternative="None")
+        if total > len(rows):
+            raise ValueError(
+                f"n_prototypes={total} is more than the rows of X (n_samples={len(rows)}). "
+                "Ask for fewer prototypes, or give more rows."
+            )
+        return total
+
+    def _numbers(self, members: list[Indices], n_prototypes: Any) -> list[int]:
+        if n_prototypes is None:
+            sizes = [self.n_weighted(own) for own in members]
+            n_rows = sum(sizes)
+            total = default_count(n_rows, len(sizes))
+            return [max(total * size // n_rows, 1) for size in sizes]
+        if isinstance(n_prototypes, Mapping):
+            if absent := [label for label in self.classes if label not in n_prototypes]:
+                raise ValueError(
+                    f"n_prototypes has no number for the class {absent[0]}. Give each class one."
+                )
+            n_prototypes = [n_prototypes[label] for label in self.classes]
+        if np.ndim(n_prototypes) == 0:
+            return [check_integer("n_prototypes", n_prototypes, alternative="None")] * len(members)
+        if len(n_prototypes) != len(members):
+            raise ValueError(
+                f"n_prototypes has {len(n_prototypes)} numbers, but y has {len(members)} classes. "
+                "Give one for each, in the classes' sorted order."
+            )
+        return [check_integer("Each number in n_prototypes", number) for number in n_prototypes]
+
+
+def _occupied(fit: Clustering) -> Floats:
+    """The centres, without the repeats that fill the table when there are too few distinct rows."""
+    centers: Floats = fit.centers[fit.cluster_weights > 0]
+    return centers

@@ -1,0 +1,164 @@
+"""select_k and its result."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.criteria import bic, elbow_scores, has_elbow, sample_size, simplified_bic
+from protomeans._algorithms.lloyd import Clustering
+from protomeans._algorithms.source import Source
+from protomeans._algorithms.sweep import sweep
+from protomeans._arrays import Doubles, Indices
+from protomeans._estimators.base import PICKLE_FORMAT
+from protomeans._estimators.kmeans import KMeans
+from protomeans._estimators.parameters import check_choice, check_flag, check_integers
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sources import make_source
+from protomeans._machine import require_memory
+
+_PENALISED = {"bic": bic, "simplified_bic": simplified_bic}
+CRITERIA = (*_PENALISED, "elbow")
+
+
+@dataclass(frozen=True, eq=False)
+class KSelection:
+    """What `select_k` returns.
+
+    Attributes
+    ----------
+    k : int
+        The k with the lowest score, the smaller on a tie.
+    criterion : str
+    model : KMeans
+        Fitted with `k` clusters. Its `init` is the centres that were scored.
+    ks : ndarray of shape (n_ks,)
+        As offered.
+    objectives, scores : float64 ndarrays of shape (n_ks,)
+        Each k's sum of w·|x - centre|², and its score.
+    """
+
+    __module__ = "protomeans"
+
+    k: int
+    criterion: str
+    model: KMeans = field(repr=False)
+    ks: Indices = field(repr=False)
+    objectives: Doubles = field(repr=False)
+    scores: Doubles = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": PICKLE_FORMAT, "attributes": dict(vars(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The model is loaded first, and refuses a newer format.
+        vars(self).update(state["attributes"])
+
+
+def select_k(
+    X: Any,
+    ks: ArrayLike | range,
+    *,
+    criterion: str = "bic",
+    sample_weight: ArrayLike | None = None,
+    refine: bool = True,
+    random_state: RandomStateLike = None,
+    n_threads: int | None = None,
+) -> KSelection:
+    """Fit k-means for each of `ks`, each from the centres of the last, and choose one.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+    ks : iterable of int
+        Include 1 to allow the answer that there are no clusters.
+    criterion : {"bic", "simplified_bic", "elbow"}, default="bic"
+        Lower scores are better.
+
+        - "bic": -2·log L + k·(d + 1)·log n, for spherical Gaussians with one shared variance.
+        - "simplified_bic": log(SSE / (n·d)) + k·log(n) / n. It tends to choose the largest k offered.
+        - "elbow": the height of log SSE above the chord between its ends, against log k.
+    sample_weight : array-like of shape (n_samples,), optional
+        They count as repeats of a row. If the positive ones average under 1, they are scaled up to that.
+    refine : bool, default=True
+        As in `KMeans`. Without it the fits are faster, and their poor minima may mislead the criterion.
+    random_state : int, RandomState or Generator, optional
+    n_threads : int, optional
+
+    Returns
+    -------
+    selection : KSelection
+        With `k`, `model`, `ks`, `objectives` and `scores`.
+
+    Warns
+    -----
+    UserWarning
+        If the best k is the largest offered, or the curve has no elbow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from protomeans import select_k
+    >>> X = np.random.default_rng(0).normal(size=(300, 3)) + 9 * np.eye(3).repeat(100, axis=0)
+    >>> select_k(X, range(1, 9), random_state=0)
+    KSelection(k=3, criterion='bic')
+    """
+    source = make_source(X, sample_weight, n_threads=n_threads)
+    criterion = check_choice("criterion", criterion, CRITERIA)
+    offered = np.array(check_integers("ks", ks))
+    ascending, places = np.unique(offered, return_inverse=True)
+    _check_range(ascending, source.n_rows, criterion)
+    n_bytes = int(ascending.sum()) * (source.n_features + 1) * 8
+    require_memory(n_bytes, "The centres of every k", "Offer fewer or smaller ks.")
+
+    rng, refine = check_random_state(random_state), check_flag("refine", refine)
+    # The labels are dropped as they come, since they would take n values for every k.
+    no_labels = np.empty(0, np.int32)
+    fits = [replace(fit, labels=no_labels) for fit in sweep(source, ascending.tolist(), rng, refined=refine)]
+    objectives = np.array([fit.inertia for fit in fits])
+    if criterion == "elbow":
+        scores = elbow_scores(ascending, objectives)
+    else:
+        score, n = _PENALISED[criterion], sample_size(source)
+        scores = np.array([score(fit.cluster_weights, fit.inertia, n, source.n_features) for fit in fits])
+
+    best = int(scores.argmin())
+    k = int(ascending[best])
+    if criterion == "elbow" and not has_elbow(scores, objectives):
+        message = (
+            f'The curve has no elbow, so k={k} means little. Offer a wider range, or use criterion="bic".'
+        )
+        warnings.warn(message, UserWarning, stacklevel=2)
+    elif 0 < best == len(ascending) - 1 and objectives[best] > 0:
+        message = f"The best k is the largest offered, {k}, so a larger one may be better. Extend ks."
+        warnings.warn(message, UserWarning, stacklevel=2)
+
+    model = _as_model(X, source, fits[best], n_threads)
+    return KSelection(k, criterion, model, offered, objectives[places], scores[places])
+
+
+def _as_model(X: Any, source: Source, fit: Clustering, n_threads: int | None) -> KMeans:
+    """The very fit that was scored. Fitting again could move its centres."""
+    return KMeans(len(fit.centers), init=fit.centers.copy(), n_threads=n_threads)._commit(
+        X,
+        source.n_features,
+        cluster_centers_=fit.centers,
+        labels_=source.nearest(fit.centers),
+        inertia_=fit.inertia,
+        n_iter_=fit.n_iter,
+        inertia_history_=fit.history,
+        run_inertias_=np.array([fit.inertia]),
+    )
+
+
+def _check_range(ascending: Indices, n_rows: int, criterion: str) -> None:
+    if ascending[-1] > n_rows:
+        raise ValueError(
+            f"k={ascending[-1]} is more than the rows of X (n_samples={n_rows}). Offer smaller ks, or more rows."
+        )
+    if criterion == "elbow" and len(ascending) < 3:
+        raise ValueError(f"An elbow needs at least three different ks, not {len(ascending)}. Offer more.")

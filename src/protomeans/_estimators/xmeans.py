@@ -1,0 +1,134 @@
+"""XMeans."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.lloyd import lloyd
+from protomeans._algorithms.seeding import SEEDINGS
+from protomeans._algorithms.xmeans import XMeansSearch
+from protomeans._estimators.base import ConvergenceWarning
+from protomeans._estimators.center_model import CenterModel
+from protomeans._estimators.parameters import check_integer, check_optional_integer, check_real
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.subsets import Subsets
+
+
+class XMeans(CenterModel):
+    """k-means that finds its own k, by splitting clusters while BIC improves (Pelleg and Moore 2000).
+
+    Where no split pays it splits on regardless, since a grid or a ring of clusters separates only after
+    several. It goes back to the model with the lowest BIC that it met, and joins any neighbours that one
+    Gaussian explains better. The BIC is that of `select_k`.
+
+    Parameters
+    ----------
+    k_min : int, default=1
+    k_max : int, optional
+        The search goes this far, and the answer is never larger. By default there is no limit, and the
+        search goes to 128 or to twice the best k. It never goes past half the rows, unless `k_min` does.
+    max_iter : int, default=300
+    tol : float, default=1e-4
+    random_state : int, RandomState or Generator, optional
+    n_threads : int, optional
+        These four are as in `KMeans`.
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        No cluster is empty, so this is under `k_min`, with a warning, if X has fewer distinct rows.
+    cluster_centers_ : ndarray of shape (n_clusters_, n_features)
+    labels_ : int32 ndarray of shape (n_samples,)
+        Always ``predict(X)``.
+    inertia_ : float
+    bic_ : float
+        Lower is better.
+    n_iter_ : int
+        The iterations of the last k-means run that led to these centres.
+    n_features_in_ : int
+    feature_names_in_ : object ndarray of shape (n_features,)
+        Only after a fit on a frame whose column names are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from protomeans import XMeans
+    >>> X = np.random.default_rng(0).normal(size=(300, 3)) + 9 * np.eye(3).repeat(100, axis=0)
+    >>> XMeans(random_state=0).fit(X).n_clusters_
+    3
+    """
+
+    __module__ = "protomeans"
+
+    n_clusters_: int
+    bic_: float
+    n_iter_: int
+
+    def __init__(
+        self,
+        k_min: int = 1,
+        k_max: int | None = None,
+        *,
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        random_state: RandomStateLike = None,
+        n_threads: int | None = None,
+    ) -> None:
+        self.k_min = k_min
+        self.k_max = k_max
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the centres and their number. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            They count as repeats of a row. If the positive ones average under 1, they are scaled up to that.
+
+        Returns
+        -------
+        self
+        """
+        subsets = Subsets(X, sample_weight, self.n_threads)
+        source = subsets.whole
+        k_min = check_integer("k_min", self.k_min)
+        k_max = check_optional_integer("k_max", self.k_max)
+        if k_max is not None and k_max < k_min:
+            raise ValueError(f"k_max={k_max} is less than k_min={k_min}. Raise k_max, or lower k_min.")
+        if k_min > source.n_rows:
+            raise ValueError(
+                f"k_min={k_min} is more than the rows of X (n_samples={source.n_rows}). Lower it."
+            )
+        max_iter, tol = check_integer("max_iter", self.max_iter), check_real("tol", self.tol)
+        rng = check_random_state(self.random_state)
+
+        start = kmeans(source, k_min, SEEDINGS["k-means++"], rng, max_iter=max_iter, tol=tol).best
+        if not start.cluster_weights.all():
+            rows = start.centers[start.cluster_weights > 0]
+            message = (
+                f"X has only {len(rows)} distinct rows of positive weight, not k_min={k_min}. Lower k_min."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            start = lloyd(source.partition(len(rows)), rows, max_iter=1)
+        search = XMeansSearch(source, subsets.source, rng, max_iter, tol)
+        best = search.run(start, k_max)
+        return self._commit(
+            X,
+            source.n_features,
+            n_clusters_=len(best.centers),
+            cluster_centers_=best.centers,
+            labels_=best.labels,
+            inertia_=best.inertia,
+            bic_=search.score(best),
+            n_iter_=best.n_iter,
+        )
