@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import prototypes as reference
+from scipy.sparse import coo_array
 
 from protomeans import KMeans, PrototypeClassifier
 
@@ -211,3 +212,19 @@ def test_large_class_is_not_copied_and_gives_the_same_prototypes():
     assert_allclose(
         model.prototypes_[:2], KMeans(2, init=X[:2], tol=0.01).fit(X[~y]).cluster_centers_, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_sparse_rows_give_the_dense_answer(scheme):
+    X, y, _ = overlapping(d=8)
+    X[X < 0.5] = 0
+    model = PrototypeClassifier(4, scheme=scheme, random_state=0)
+    expected = model.fit(X, y).predict_proba(X)
+    assert_allclose(model.fit(coo_array(X), y).predict_proba(coo_array(X)), expected)
+
+
+def test_refinement_finds_a_prototype_for_every_blob():
+    y = np.arange(360) % 36
+    X = 10 * np.c_[y % 6, y // 6] + np.random.default_rng(0).normal(size=(360, 2))
+    model = PrototypeClassifier(36, init="random", n_init=1, random_state=0)
+    assert model.fit(X, y).score(X, y) < model.set_params(refine=True).fit(X, y).score(X, y) == 1

@@ -89,7 +89,7 @@ class PrototypeClassifier(PrototypeModel):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
             Labels of any hashable type.
         sample_weight : array-like of shape (n_samples,), optional

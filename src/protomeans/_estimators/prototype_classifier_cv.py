@@ -91,7 +91,7 @@ class PrototypeClassifierCV(PrototypeModel):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
             They count in the fits and in the errors.

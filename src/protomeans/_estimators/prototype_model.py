@@ -35,7 +35,7 @@ class PrototypeModel(ClassifierMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
 
         Returns
         -------
@@ -53,7 +53,7 @@ class PrototypeModel(ClassifierMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
 
         Returns
         -------
@@ -76,7 +76,7 @@ class PrototypeModel(ClassifierMixin, Estimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
 
@@ -89,6 +89,11 @@ class PrototypeModel(ClassifierMixin, Estimator):
         if len({isinstance(predicted[0], str), isinstance(labels[0], str)}) > 1 and predicted.dtype != object:
             raise ValueError("Only one of y and classes_ is text. Give y the same labels as in the fit.")
         return float(np.average(predicted == labels, weights=check_weights(sample_weight, len(labels))))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
     def _query(self, X: Any) -> tuple[Source, Floats]:
         prototypes = check_centers(self._fitted("prototypes_"), "prototypes_")

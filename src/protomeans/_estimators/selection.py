@@ -73,7 +73,7 @@ def select_k(
 
     Parameters
     ----------
-    X : array-like of shape (n_samples, n_features)
+    X : array-like or sparse matrix of shape (n_samples, n_features)
     ks : iterable of int
         Include 1 to allow the answer that there are no clusters.
     criterion : {"bic", "simplified_bic", "elbow"}, default="bic"
@@ -158,7 +158,7 @@ def _as_model(X: Any, source: Source, fit: Clustering, n_threads: int | None) ->
 def _check_range(ascending: Indices, n_rows: int, criterion: str) -> None:
     if ascending[-1] > n_rows:
         raise ValueError(
-            f"k={ascending[-1]} is more than the rows of X (n_samples={n_rows}). Offer smaller ks, or more rows."
+            f"k={ascending[-1]} is more than the rows of X (n_samples={n_rows}). Offer smaller ks."
         )
     if criterion == "elbow" and len(ascending) < 3:
         raise ValueError(f"An elbow needs at least three different ks, not {len(ascending)}. Offer more.")

@@ -9,6 +9,7 @@ import numpy as np
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Indices
 from protomeans._estimators.sources import check_data, make_source
+from protomeans._estimators.sparse import is_sparse
 from protomeans._machine import require_memory
 
 _SMALL_COPY = 16 << 20
@@ -61,5 +62,5 @@ class Subsets:
         return float(moments.scatters[1] / moments.weights[1] / total) if total else 1.0
 
     def _n_bytes(self, rows: Indices) -> int:
-        # The size of a sparse matrix counts its stored values alone.
-        return int(self.data.size * self.data.dtype.itemsize * len(rows) // self.whole.n_rows)
+        n_values = self.data.nnz if is_sparse(self.data) else self.whole.n_rows * self.whole.n_features
+        return int(n_values * self.data.dtype.itemsize * len(rows) // self.whole.n_rows)

@@ -90,7 +90,7 @@ class XMeans(CenterModel):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
+        X : array-like or sparse matrix of shape (n_samples, n_features)
         y : ignored
         sample_weight : array-like of shape (n_samples,), optional
             They count as repeats of a row. If the positive ones average under 1, they are scaled up to that.
