@@ -71,6 +71,5 @@ def test_bounds_spare_most_distances(strategy):
 
 @pytest.mark.parametrize("n_threads", [1, 2, 5])
 def test_the_counting_sort_is_stable(n_threads):
-    major, minor = np.random.default_rng(0).integers(37, size=(2, 50_001), dtype=np.int32)
-    order = sort_rows(major, 37, n_threads, sort_rows(minor, 37, n_threads))
-    assert_array_equal(order, np.lexsort([minor, major]))
+    labels = np.random.default_rng(0).integers(37, size=50_001, dtype=np.int32)
+    assert_array_equal(sort_rows(labels, 37, n_threads), np.argsort(labels, kind="stable"))

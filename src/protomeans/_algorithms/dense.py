@@ -122,7 +122,7 @@ class DenseSource:
         return DenseSeeder(self)
 
     def spare_bytes(self) -> int:
-        """What packed copies and bounds may take: the contract's budget, less what a fit cannot do without."""
+        """What packed copies and bounds may take: the memory budget, less what a fit needs anyway."""
         spare = self.X.nbytes // 2 + (128 - _BYTES_PER_ROW) * self.n_rows + 40 * _MB
         needed = _BYTES_PER_ROW * self.n_rows
         if self.X.nbytes > 8 * _MB:
@@ -130,6 +130,10 @@ class DenseSource:
         if self.memory_limit is not None:
             spare = min(spare, self.memory_limit - needed)
         return max(spare, 0)
+
+    def fits_in_memory(self) -> bool:
+        """False for a file too large to stay in the page cache."""
+        return not isinstance(self.X, np.memmap) or self.X.nbytes < available_memory() // 2
 
     def finite(self, value: float) -> float:
         if not value < np.inf:
@@ -165,7 +169,12 @@ class DensePartition:
         self.source = source
         self.labels: Labels = np.empty(source.n_rows, np.int32)
         self.assignment = Assignment(
-            source.rows, self.labels, n_clusters, source.algorithm, source.spare_bytes()
+            source.rows,
+            self.labels,
+            n_clusters,
+            source.algorithm,
+            source.spare_bytes(),
+            in_memory=source.fits_in_memory(),
         )
         self.sums = ClusterSums(source.rows, n_clusters)
         self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)

@@ -1,38 +1,144 @@
-"""Which strategy assigns the rows. All give the same labels, so this decides only the time."""
+"""Which strategy assigns the rows. All give the same labels, so this decides only the time.
+
+- A full scan is the best for small jobs, and while the centres move fast through shapeless data.
+- Bundle bounds win when a row has few centres near it, or when there are many centres.
+- Row bounds win once most rows are safe from a step, since those are not even read.
+
+Costs are in vector instructions for a panel of 16 rows.
+"""
 
 from __future__ import annotations
+
+import numpy as np
 
 from protomeans._arrays import Floats, Labels
 from protomeans._kernels.bundle_bounds import BundleBounds
 from protomeans._kernels.codebook import Codebook
+from protomeans._kernels.distances import sample_distances
 from protomeans._kernels.frame import Frame
 from protomeans._kernels.full_scan import FullScan
-from protomeans._kernels.ordering import sort_rows
 from protomeans._kernels.row_bounds import RowBounds
 from protomeans._kernels.rows import Rows
 
+_PANEL_ROWS = 16
+_SMALL_SCAN = 400_000  # a whole scan that costs less is not worth a thought
+_COSTLY_PANEL = 4000  # from here on, sorting the rows into bundles costs little beside a scan
+_FEW_CLUSTERS = 20  # with no more, every bundle has a row near some boundary
+_SAMPLE_ROWS = 64
+_REVIEW_EVERY = 6  # steps
+
 
 class Assignment:
-    """Keeps `labels` at the nearest centres. `algorithm` may also force "rows" or "bundles"."""
+    """Keeps `labels` at the nearest centres.
 
-    def __init__(self, rows: Rows, labels: Labels, n_clusters: int, algorithm: str, spare_bytes: int) -> None:
-        self.rows, self.labels, self.spare_bytes = rows, labels, spare_bytes
-        self.codebook = Codebook(Frame(rows), n_clusters)
-        self.algorithm = algorithm
-        if algorithm in ("auto", "elkan"):
-            self.algorithm = "bundles" if n_clusters >= 32 and rows.n_rows > 4096 else "rows"
-        self.n_steps = 0
-        self.kernel: FullScan | RowBounds | BundleBounds = (
-            FullScan(self.codebook, labels, spare_bytes)
-            if algorithm == "lloyd"
-            else RowBounds(self.codebook, labels)
-        )
+    `algorithm` is "auto", "lloyd" (no bounds) or "elkan" (bounds); "rows" and "bundles" force one kind.
+    Rows that are not `in_memory` are only read in ascending order, unless their packed copy fits.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        labels: Labels,
+        n_clusters: int,
+        algorithm: str,
+        spare_bytes: int,
+        *,
+        in_memory: bool = True,
+    ) -> None:
+        self.rows, self.labels, self.algorithm, self.spare_bytes = rows, labels, algorithm, spare_bytes
+        self.frame = Frame(rows)
+        self.codebook = Codebook(self.frame, n_clusters)
+        self.n_clusters, self.n_steps = n_clusters, 0
+        self.scan_cost = n_clusters * (rows.n_features + 4)
+        self.is_small = self.scan_cost * rows.n_rows < _SMALL_SCAN * _PANEL_ROWS
+        self.in_memory = in_memory or rows.n_rows * self.frame.bytes_per_row < 0.8 * spare_bytes
+        self.last_centers: Floats | None = None
+        self.uppers: Floats | None = None
+        self.kernel: FullScan | RowBounds | BundleBounds
 
     def step(self, centers: Floats) -> None:
         self.codebook.load(centers)
-        if self.algorithm == "bundles" and self.n_steps == 1:
-            order = sort_rows(self.labels, self.codebook.n_centers, self.rows.n_threads)
-            size = 1 + self.codebook.n_centers // 512
-            self.kernel = BundleBounds(self.codebook, self.labels, order, size, self.spare_bytes)
+        if self.n_steps == 0:
+            self._begin(centers)
+        elif self.uppers is not None:
+            uppers, self.uppers = self.uppers, None
+            self.kernel = BundleBounds(
+                self.codebook, self.labels, uppers, self._bundle_size(), self.spare_bytes
+            )
+        elif self.algorithm == "auto" and not self.is_small and not isinstance(self.kernel, RowBounds):
+            self._review(centers)
         self.kernel.assign()
         self.n_steps += 1
+
+    def _begin(self, centers: Floats) -> None:
+        if self._wants_bundles(centers):
+            self.uppers = np.empty(self.rows.n_rows, np.float32)
+            self.kernel = FullScan(self.codebook, self.labels, 0, self.uppers)
+        elif self._wants_scan():
+            self.kernel = FullScan(self.codebook, self.labels, self.spare_bytes)
+        else:
+            self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
+
+    def _wants_scan(self) -> bool:
+        if self.algorithm != "auto":
+            return self.algorithm == "lloyd"
+        return self.is_small or (self.in_memory and self.rows.n_features < 256)
+
+    def _wants_bundles(self, centers: Floats) -> bool:
+        if self.algorithm not in ("auto", "elkan"):
+            return self.algorithm == "bundles"
+        if self.is_small or not self.in_memory or self.n_clusters <= _FEW_CLUSTERS:
+            return False
+        if (
+            self.rows.n_rows < 8 * self.n_clusters
+            or self._bundle_bytes(self._bundle_size()) > self.spare_bytes
+        ):
+            return False
+        if self.scan_cost >= _COSTLY_PANEL or self.rows.n_features <= 4:
+            return True
+        distances = sample_distances(self.rows, centers, _SAMPLE_ROWS)
+        n_near = np.count_nonzero(distances <= 1.5 * distances.min(axis=1, keepdims=True)) / len(distances)
+        return bool(n_near + 4 < 0.2 * self.n_clusters)
+
+    def _bundle_size(self) -> int:
+        """In panels. Larger bundles cost less upkeep, and smaller ones list fewer centres."""
+        d = self.rows.n_features
+        size = 16 if d <= 4 else 8 if d <= 8 else 4 if d <= 64 else 2
+        while size > 2 and 4 * size * _PANEL_ROWS * self.n_clusters > self.rows.n_rows:
+            size //= 2
+        packed_bytes = self.rows.n_rows * self.frame.bytes_per_row
+        allowance = max(self.spare_bytes - packed_bytes, self.spare_bytes // 4)
+        while self._bundle_bytes(size) > max(allowance, self._bundle_bytes(2 * size)):
+            size *= 2
+        return size
+
+    def _bundle_bytes(self, size: int) -> int:
+        """The margins, and each thread's scores."""
+        bundle_rows = size * _PANEL_ROWS
+        n_lists = self.rows.n_rows // bundle_rows + self.rows.n_threads * bundle_rows
+        return 4 * (self.n_clusters + 16) * n_lists
+
+    def _review(self, centers: Floats) -> None:
+        """Change to row bounds when a sample says that they would now be clearly cheaper."""
+        if self.n_steps % _REVIEW_EVERY == _REVIEW_EVERY - 1:
+            self.last_centers = centers.copy()
+        elif self.last_centers is not None:
+            last_centers, self.last_centers = self.last_centers, None
+            reading = 40 + 6 * self.rows.n_features
+            share = self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
+            present_cost = share * self.scan_cost + reading * min(1, share * self.n_clusters / 4)
+            upkeep, rereading = 30, self.scan_cost + 2 * reading + 100
+            if upkeep + self._unsafe_share(last_centers, centers) * rereading < 0.7 * present_cost:
+                del self.kernel  # its packed rows make room for the next
+                self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
+
+    def _unsafe_share(self, old: Floats, new: Floats) -> float:
+        """The share of rows that row bounds would read in a step: each is read when steps use up its gap."""
+        if self.n_clusters == 1:
+            return 0.0
+        distances = sample_distances(self.rows, new, _SAMPLE_ROWS)
+        nearest, second = np.partition(distances, 1, axis=1)[:, :2].T
+        with np.errstate(all="ignore"):
+            drifts = np.linalg.norm(new - old, axis=1)
+            losses = drifts[distances.argmin(axis=1)] + drifts.max()
+            return float(np.fmin(losses / (second - nearest), 1).mean())

@@ -10,6 +10,7 @@ from protomeans._kernels.tiles cimport pm_batch, pm_tiles
 cdef struct Desk:  # one worker's batch and counters
     pm_batch batch
     int32_t* positions
+    int32_t* contenders
     int worker
     bint met_nonfinite
     Py_ssize_t n_pairs, n_rechecks
@@ -34,4 +35,5 @@ cdef class Assigner:
     cdef int32_t recheck(self, Desk* desk, Py_ssize_t position, Py_ssize_t row) noexcept nogil
 
 
+cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1
 cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept

@@ -7,24 +7,42 @@ lowest on a tie. The strategies differ only in which rows and centres they can p
 import numpy as np
 
 from libc.math cimport INFINITY
+from libc.stdint cimport uintptr_t
 
 from protomeans._kernels.buffers cimport address, round_up
 from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport LANES, SLOT_STEP
+from protomeans._kernels.tiles cimport LANES, SLOT_STEP, prefetch
 
 
 cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
-    """How many panels a batch may have for them and their scores to stay in the first-level cache."""
+    """How many panels a batch may have for them and their scores to stay in the nearer caches."""
     cdef Py_ssize_t panel_bytes = 4 * (codebook.frame.c.panel_size + LANES * codebook.n_centers)
-    return 8 if panel_bytes <= 2048 else 4 if panel_bytes <= 5120 else 2 if panel_bytes <= 1 << 19 else 1
+    if panel_bytes <= 2048:
+        return 8
+    if panel_bytes <= 32768 and not codebook.frame.c.quantized:
+        return 4
+    return 2 if panel_bytes <= 1 << 21 else 1
+
+
+cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1:
+    """Give a batch its memory, with all centres listed and room for a list padded twice."""
+    cdef Py_ssize_t n_rows = n_panels * LANES, n_slots = round_up(n_centers, SLOT_STEP) + SLOT_STEP, slot
+    batch.best, batch.limits = <float*>arena.empty(4 * n_rows), <float*>arena.empty(4 * n_rows)
+    batch.uppers, batch.winners = <float*>arena.empty(4 * n_rows), <int32_t*>arena.empty(4 * n_rows)
+    batch.slot_scratch = <float*>arena.zeros(4 * round_up(n_slots, LANES))
+    batch.scores_stride = (n_slots + 1) * LANES  # an odd number of cache lines spreads over the cache's sets
+    batch.scores = <float*>arena.empty(4 * n_panels * batch.scores_stride)
+    batch.ids, batch.n_slots = <int32_t*>arena.empty(4 * n_slots), round_up(n_centers, SLOT_STEP)
+    for slot in range(n_slots):
+        batch.ids[slot] = min(slot, n_centers)
+    batch.ahead, batch.ahead_bytes = <uintptr_t>batch.ids, 0
+    return 0
 
 
 cdef class Assigner:
     """Keeps `labels` up to date with a codebook. `n_pairs` and `n_rechecks` count the last `assign`'s work."""
 
     def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_panels):
-        cdef Py_ssize_t n_rows = max_panels * LANES, k = codebook.n_centers, c
-        cdef Py_ssize_t n_slots = round_up(k, SLOT_STEP) + SLOT_STEP
         cdef Desk* desk
         cdef int worker
         self.codebook, self.frame, self.rows = codebook, codebook.frame, codebook.frame.rows
@@ -35,15 +53,9 @@ cdef class Assigner:
         for worker in range(self.rows.n_threads):
             self.desks[worker] = desk = <Desk*>self.arena.zeros(sizeof(Desk))
             desk.worker = worker
-            desk.batch.best = <float*>self.arena.empty(4 * n_rows)
-            desk.batch.limits = <float*>self.arena.empty(4 * n_rows)
-            desk.batch.uppers = <float*>self.arena.empty(4 * n_rows)
-            desk.batch.winners = <int32_t*>self.arena.empty(4 * n_rows)
-            desk.positions = <int32_t*>self.arena.empty(4 * n_rows)
-            desk.batch.ids = <int32_t*>self.arena.empty(4 * n_slots)
-            desk.batch.scores = <float*>self.arena.empty(4 * n_slots * n_rows)
-            for c in range(k):
-                desk.batch.ids[c] = c
+            desk.positions = <int32_t*>self.arena.empty(4 * max_panels * LANES)
+            desk.contenders = <int32_t*>self.arena.empty(4 * (codebook.n_centers + LANES))
+            equip(&desk.batch, self.arena, max_panels, codebook.n_centers)
 
     cdef int sweep(self, Py_ssize_t n_items, double cycles_each) except -1:
         """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
@@ -72,11 +84,15 @@ cdef class Assigner:
             batch.ids[slot] = self.codebook.n_centers
         self.tiles.score(&self.frame.c, &self.codebook.packed, batch, first_slot)
         self.tiles.set_limits(&self.frame.c, &self.codebook.packed, batch, first_slot > 0)
+        batch.ahead_bytes = 0
         desk.n_pairs += count * batch.n_panels * LANES
 
     cdef void decide(self, Desk* desk, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         """Fill the batch's winners. Its first `count` rows are order[first], order[first + 1]... or first..."""
         cdef Py_ssize_t i, position, n_undecided = self.tiles.pick(&desk.batch, desk.positions)
+        for i in range(n_undecided):
+            position = first + min(desk.positions[i], count - 1)
+            prefetch(self.rows.data + (order[position] if order else position) * self.rows.row_stride)
         for i in range(n_undecided):
             position = desk.positions[i]
             if position < count:
@@ -87,27 +103,25 @@ cdef class Assigner:
 
     cdef int32_t recheck(self, Desk* desk, Py_ssize_t position, Py_ssize_t row) noexcept nogil:
         cdef const void** pointers = self.rows.locate(&row, 1, desk.worker)
-        cdef const float* scores = desk.batch.scores + position
-        cdef const int32_t* ids = desk.batch.ids
-        cdef Py_ssize_t n_rows = desk.batch.n_panels * LANES, n_slots = desk.batch.n_slots, slot = 0, count, i
-        cdef float limit = desk.batch.limits[position]
-        cdef int32_t contenders[LANES]
+        cdef int32_t* contenders = desk.contenders
+        cdef Py_ssize_t n_listed = self.tiles.list_contenders(&desk.batch, position, contenders)
+        cdef Py_ssize_t n_real = 0, first = 0, count, i
         cdef double squared[LANES]
         cdef double least = INFINITY
         cdef int32_t nearest = 0
-        while slot < n_slots:
-            count = 0
-            while slot < n_slots and count < LANES:
-                if scores[slot * n_rows] <= limit and ids[slot] < self.codebook.n_centers:
-                    contenders[count] = ids[slot]
-                    count += 1
-                slot += 1
+        for i in range(n_listed):
+            contenders[n_real] = contenders[i]
+            n_real += contenders[i] < self.codebook.n_centers
+        while first < n_real:
+            count = min(LANES, n_real - first)
             self.tiles.distances(
-                pointers, self.rows.is_double, self.rows.n_features, self.codebook.exact, contenders, count, squared
+                pointers, self.rows.is_double, self.rows.n_features, self.codebook.exact, contenders + first,
+                count, squared,
             )
             for i in range(count):
-                if squared[i] < least or (squared[i] == least and contenders[i] < nearest):
-                    least, nearest = squared[i], contenders[i]
+                if squared[i] < least or (squared[i] == least and contenders[first + i] < nearest):
+                    least, nearest = squared[i], contenders[first + i]
+            first += count
         if least == INFINITY:
             desk.met_nonfinite = True
         return nearest

@@ -161,3 +161,13 @@ def all_distances(Rows rows not None, centers, dtype, bint squared=False):
     group_centers(wrapped, job.groups, job.scratch)
     parallel_for(measure_panels, <void*>job, ceil_div(rows.n_rows, LANES), LANES * k * (4 + d / 2.0), rows.n_threads)
     return out
+
+
+def sample_distances(Rows rows not None, centers, Py_ssize_t count):
+    """`all_distances` for `count` evenly spaced rows."""
+    sample = np.empty((count, rows.n_features))
+    cdef double* values = doubles(sample, count * rows.n_features)
+    cdef Py_ssize_t i
+    for i in range(count):
+        rows.read((2 * i + 1) * rows.n_rows // (2 * count), values + i * rows.n_features, 0)
+    return all_distances(Rows(sample, None, rows.n_threads), centers, np.float64)

@@ -33,7 +33,8 @@ cdef class Frame:
         self.c.n_words = ceil_div(d, 2) if self.c.quantized else d
         self.c.panel_size = (self.c.n_words + 1 + self.c.quantized) * LANES
         self.c.error = (2 * d + 12) * 2.0**-24 + (2 * share + share * share if self.c.quantized else 0)
-        self.scratch_size = round_up((LANES + 2) * (self.c.n_words + 2 * LANES), 32)
+        self.c.line_size = round_up(self.c.n_words + 2, LANES)
+        self.scratch_size = (LANES + 4) * self.c.line_size
         self.scratch = <float*>self.arena.zeros(4 * rows.n_threads * self.scratch_size)
         self.place()
 

@@ -1,5 +1,6 @@
 from protomeans._kernels.buffers cimport Arena
 from protomeans._kernels.frame cimport Frame
+from protomeans._kernels.tiles cimport pm_batch
 
 
 cdef class Panels:
@@ -13,6 +14,6 @@ cdef class Panels:
     cdef float* scratch
 
     cdef const void** locate(self, Py_ssize_t panel, int worker) noexcept nogil
-    cdef float* room(self, Py_ssize_t bundle, int worker) noexcept nogil
     cdef const float* fetch(self, Py_ssize_t bundle, int worker) noexcept nogil
+    cdef void load(self, Py_ssize_t bundle, pm_batch* batch, int worker) noexcept nogil
     cdef Py_ssize_t size_of(self, Py_ssize_t bundle) noexcept nogil

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from libc.stdint cimport uintptr_t
+
 from protomeans._kernels.buffers cimport address, ceil_div
 from protomeans._kernels.tiles cimport LANES
 
@@ -32,21 +34,23 @@ cdef class Panels:
             return self.frame.rows.locate(self.order + first, count, worker)
         return self.frame.rows.locate_run(first, count, worker)
 
-    cdef float* room(self, Py_ssize_t bundle, int worker) noexcept nogil:
-        """Where the caller must now pack this bundle."""
-        if bundle >= self.n_kept:
-            return self.scratch + worker * self.bundle_size * self.frame.c.panel_size
-        self.is_packed[bundle] = True
-        return self.kept + bundle * self.bundle_size * self.frame.c.panel_size
+    cdef void load(self, Py_ssize_t bundle, pm_batch* batch, int worker) noexcept nogil:
+        """Put a bundle in the batch, until the worker's next load, and say where the next bundle lies."""
+        cdef Py_ssize_t size = self.bundle_size * self.frame.c.panel_size, n_rows = self.bundle_size * LANES
+        batch.panels, batch.n_panels = self.fetch(bundle, worker), self.size_of(bundle)
+        if bundle + 1 < self.n_kept and self.is_packed[bundle]:
+            batch.ahead, batch.ahead_bytes = <uintptr_t>(batch.panels + size), 4 * size
+        elif not self.order and self.frame.rows.in_place and 0 < self.frame.rows.row_stride < 1 << 20:
+            batch.ahead_bytes = n_rows * self.frame.rows.row_stride
+            batch.ahead = <uintptr_t>self.frame.rows.data + (bundle + 1) * batch.ahead_bytes
+        if bundle < self.n_kept and not self.is_packed[bundle]:
+            self.is_packed[bundle] = True
 
     cdef const float* fetch(self, Py_ssize_t bundle, int worker) noexcept nogil:
-        """The packed bundle. It holds until the worker's next fetch."""
-        if bundle < self.n_kept and self.is_packed[bundle]:
-            return self.kept + bundle * self.bundle_size * self.frame.c.panel_size
-        cdef float* panels = self.room(bundle, worker)
-        cdef Py_ssize_t i
-        for i in range(self.size_of(bundle)):
-            self.frame.pack(
-                self.locate(bundle * self.bundle_size + i, worker), panels + i * self.frame.c.panel_size, worker
-            )
+        cdef Py_ssize_t panel_size = self.frame.c.panel_size, i
+        cdef Py_ssize_t size = self.bundle_size * panel_size
+        cdef float* panels = self.kept + bundle * size if bundle < self.n_kept else self.scratch + worker * size
+        if bundle >= self.n_kept or not self.is_packed[bundle]:
+            for i in range(self.size_of(bundle)):
+                self.frame.pack(self.locate(bundle * self.bundle_size + i, worker), panels + i * panel_size, worker)
         return panels

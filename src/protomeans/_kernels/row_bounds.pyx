@@ -4,12 +4,10 @@ Invariant: a row's gap is at most its distance to any other centre, less that to
 it at most its own centre's drift plus the largest other drift. While it is positive the row is not read.
 """
 
-import numpy as np
-
 from libc.stdint cimport int32_t
 
 from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
-from protomeans._kernels.buffers cimport address, ceil_div
+from protomeans._kernels.buffers cimport ceil_div
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.tiles cimport LANES
 
@@ -20,23 +18,25 @@ cdef enum:
 
 
 cdef class RowBounds(Assigner):
-    """`rivals` has each row's second-nearest centre when it was last read, as the filter saw it."""
+    """Quantized rows are kept as far as `max_bytes` allows. Others are packed afresh, at little cost."""
 
-    cdef readonly object gaps, rivals
-    cdef float* gap_of
-    cdef int32_t* rival_of
+    cdef float* gaps
     cdef float* losses
     cdef float* panels
+    cdef float* lines
+    cdef Py_ssize_t n_kept
     cdef bint started
 
-    def __init__(self, Codebook codebook not None, labels):
+    def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_bytes):
         super().__init__(codebook, labels, panels_for_full_list(codebook))
-        cdef Py_ssize_t n = self.rows.n_rows
-        self.gaps, self.rivals = np.empty(n, np.float32), np.empty(n, np.int32)
-        self.gap_of = <float*>address(self.gaps, np.float32, n)
-        self.rival_of = <int32_t*>address(self.rivals, np.int32, n)
+        cdef Py_ssize_t batch_bytes = 4 * self.max_panels * self.frame.c.panel_size
+        cdef Py_ssize_t line_bytes = 4 * self.frame.c.line_size
+        self.gaps = <float*>self.arena.empty(4 * self.rows.n_rows)
         self.losses = <float*>self.arena.empty(4 * codebook.n_centers)
-        self.panels = <float*>self.arena.empty(4 * self.rows.n_threads * self.max_panels * self.frame.c.panel_size)
+        self.panels = <float*>self.arena.empty(self.rows.n_threads * batch_bytes)
+        if self.frame.c.quantized:
+            self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // LANES * LANES)
+            self.lines = <float*>self.arena.empty(self.n_kept * line_bytes)
 
     def assign(self):
         cdef const float* drifts = self.codebook.drifts
@@ -47,9 +47,7 @@ cdef class RowBounds(Assigner):
             largest = max(largest, drifts[c])
         for c in range(k):
             self.losses[c] = drifts[c] + (second if drifts[c] == largest else largest)
-        self.sweep(
-            ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.frame.pair_cycles()
-        )
+        self.sweep(ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.frame.pair_cycles())
         self.started = True
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
@@ -61,7 +59,9 @@ cdef class RowBounds(Assigner):
         while first < stop:
             found = count = min(SCAN, stop - first)
             if started:
-                found = self.tiles.shrink_gaps(self.gap_of + first, self.labels + first, self.losses, count, positions)
+                found = self.tiles.shrink_gaps(
+                    self.gaps + first, self.labels + first, self.losses, count, positions
+                )
             for i in range(found):
                 waiting[n_waiting] = first + (positions[i] if started else i)
                 n_waiting += 1
@@ -76,16 +76,27 @@ cdef class RowBounds(Assigner):
         cdef Py_ssize_t i, panel_size = self.frame.c.panel_size
         cdef float* panels = self.panels + desk.worker * self.max_panels * panel_size
         cdef float gaps[MAX_BATCH]
-        cdef int32_t rivals[MAX_BATCH]
         desk.batch.panels, desk.batch.n_panels = panels, ceil_div(count, LANES)
         for i in range(desk.batch.n_panels):
-            self.frame.pack(
-                self.rows.locate(waiting + i * LANES, min(LANES, count - i * LANES), desk.worker),
-                panels + i * panel_size, desk.worker,
-            )
+            self.pack(waiting + i * LANES, min(LANES, count - i * LANES), panels + i * panel_size, desk.worker)
         self.score(desk, 0, self.codebook.n_centers)
         self.decide(desk, waiting, 0, count)
-        self.tiles.row_gaps(&self.frame.c, &desk.batch, gaps, rivals)
+        self.tiles.row_gaps(&self.frame.c, &desk.batch, gaps)
         for i in range(count):
-            self.labels[waiting[i]] = desk.batch.winners[i]
-            self.gap_of[waiting[i]], self.rival_of[waiting[i]] = gaps[i], rivals[i]
+            self.labels[waiting[i]], self.gaps[waiting[i]] = desk.batch.winners[i], gaps[i]
+
+    cdef void pack(self, const Py_ssize_t* rows, Py_ssize_t count, float* panel, int worker) noexcept nogil:
+        """The first step packs whole panels of consecutive rows, and so fills every kept line."""
+        cdef const float* lines[LANES]
+        cdef Py_ssize_t i, line_size = self.frame.c.line_size
+        if rows[count - 1] >= self.n_kept:
+            self.frame.pack(self.rows.locate(rows, count, worker), panel, worker)
+            return
+        if not self.started:
+            self.tiles.quantize_rows(
+                &self.frame.c, self.rows.locate(rows, count, worker), self.rows.is_double, count,
+                self.lines + rows[0] * line_size, self.frame.scratch + worker * self.frame.scratch_size,
+            )
+        for i in range(LANES):
+            lines[i] = self.lines + rows[min(i, count - 1)] * line_size
+        self.tiles.gather_panel(&self.frame.c, lines, panel)

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, isfinite
 from libc.stdint cimport int32_t, uint16_t
 from libc.string cimport memset
 
+from protomeans._kernels.batch cimport equip
 from protomeans._kernels.buffers cimport Arena, ceil_div, doubles, round_up
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.frame cimport Frame
@@ -82,7 +83,7 @@ cdef class SeedDistances:
         return 0
 
     cdef int make_room(self, Py_ssize_t n_candidates) except -1:
-        cdef Py_ssize_t n_slots = round_up(n_candidates, SLOT_STEP), n_rows = self.panels.bundle_size * LANES, slot
+        cdef Py_ssize_t n_slots = round_up(n_candidates, SLOT_STEP)
         cdef Arena arena = Arena()
         cdef Desk* desk
         self.candidates, self.candidate_arena = Codebook(self.frame, n_candidates), arena
@@ -91,13 +92,7 @@ cdef class SeedDistances:
         for worker in range(self.rows.n_threads):
             self.desks[worker] = desk = <Desk*>arena.zeros(sizeof(Desk))
             desk.gains, desk.doubts = <double*>arena.empty(8 * n_slots), <double*>arena.empty(8 * n_slots)
-            desk.batch.best = <float*>arena.empty(4 * n_rows)
-            desk.batch.limits = <float*>arena.empty(4 * n_rows)
-            desk.batch.uppers = <float*>arena.empty(4 * n_rows)
-            desk.batch.scores = <float*>arena.empty(4 * n_rows * n_slots)
-            desk.batch.ids, desk.batch.n_slots = <int32_t*>arena.empty(4 * n_slots), n_slots
-            for slot in range(n_slots):
-                desk.batch.ids[slot] = min(slot, n_candidates)
+            equip(&desk.batch, arena, self.panels.bundle_size, n_candidates)
         return 0
 
     def choose(self, candidates):
@@ -153,7 +148,7 @@ cdef class SeedDistances:
     cdef void bracket(self, Py_ssize_t bundle, int worker) noexcept nogil:
         cdef Desk* desk = self.desks[worker]
         cdef Py_ssize_t panel = bundle * self.panels.bundle_size
-        desk.batch.panels, desk.batch.n_panels = self.panels.fetch(bundle, worker), self.panels.size_of(bundle)
+        self.panels.load(bundle, &desk.batch, worker)
         self.rows.tiles.score(&self.frame.c, &self.candidates.packed, &desk.batch, 0)
         self.rows.tiles.gains(
             &self.frame.c, &self.candidates.packed, &desk.batch, self.framed_nearest + panel * LANES,

@@ -17,11 +17,14 @@ from protomeans._kernels.buffers cimport Arena, address, ceil_div, checked_label
 from protomeans._kernels.distances cimport center_rows
 from protomeans._kernels.rows cimport Rows
 from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport COUNT, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT
+from protomeans._kernels.tiles cimport (
+    COUNT, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT, prefetch
+)
 
 
 cdef enum:
     SCAN = 1024  # labels compared at a time
+    QUEUE = 4 * LANES
     MAX_SEGMENTS = 64
     ROWS_PER_RECORD = 256  # at least, on average, so that adding up the segments costs little
     SEGMENT_BYTES = 8 << 20  # at most, for all segments' records
@@ -31,11 +34,11 @@ cdef enum:
 cdef double MAX_CANCELLATION = 65536
 
 
-cdef struct Queue:  # rows on their way to the tile
+cdef struct Queue:  # rows on their way from memory to the tile
     Py_ssize_t count
-    Py_ssize_t rows[LANES]
-    int32_t clusters[LANES]
-    double weights[LANES]
+    Py_ssize_t rows[QUEUE]
+    int32_t clusters[QUEUE]
+    double weights[QUEUE]
     double* records
     int worker
 
@@ -216,15 +219,20 @@ cdef class ClusterSums:
         cdef double weight = sign * self.rows.weights[row] if self.rows.weights else sign
         queue.rows[queue.count], queue.clusters[queue.count], queue.weights[queue.count] = row, cluster, weight
         queue.count += weight != 0
-        if queue.count == LANES:
+        prefetch(self.rows.data + row * self.rows.row_stride)
+        if queue.count == QUEUE:
             self.flush(queue)
 
     cdef void flush(self, Queue* queue) noexcept nogil:
-        if queue.count:
+        cdef Py_ssize_t first = 0, count
+        while first < queue.count:
+            count = min(LANES, queue.count - first)
             self.rows.tiles.accumulate(
-                self.rows.locate(queue.rows, queue.count, queue.worker), self.rows.is_double,
-                self.rows.n_features, self.anchors, queue.clusters, queue.weights, queue.count, queue.records,
+                self.rows.locate(queue.rows + first, count, queue.worker), self.rows.is_double,
+                self.rows.n_features, self.anchors, queue.clusters + first, queue.weights + first, count,
+                queue.records,
             )
+            first += count
         queue.count = 0
 
     cdef void settle(self, Py_ssize_t c) noexcept nogil:
@@ -258,7 +266,10 @@ cdef class ClusterSums:
             return
         # This form is exact for equal rows, and correctly rounded for integers.
         for j in range(self.rows.n_features):
-            mean[j] = (anchor[j] * weight + total[j]) / weight if total[j] else anchor[j]
+            mean[j] = (anchor[j] * weight + total[j]) / weight
+        for j in range(self.rows.n_features):
+            if total[j] == 0:
+                mean[j] = anchor[j]
         scatter = tally[WQ_JOINED] - tally[WQ_LEFT] - weight * self.offset(c, anchor, weight)
         self.weight_of[c], self.scatter_of[c] = weight, 0 if scatter < 0 else scatter
         self.stale[c] = not self.rebuilding and not (

@@ -1,5 +1,5 @@
 # native/tiles.h as Cython sees it. The promises are written there.
-from libc.stdint cimport int32_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint64_t, uintptr_t
 
 
 cdef extern from "tiles.h" nogil:
@@ -24,7 +24,7 @@ cdef extern from "tiles.h" nogil:
     int lowest_bit "pm_lowest_bit"(uint64_t)
 
     ctypedef struct pm_frame:
-        Py_ssize_t n_features, n_words, panel_size
+        Py_ssize_t n_features, n_words, panel_size, line_size
         bint quantized
         const double* origin
         const float* float_origin
@@ -48,10 +48,14 @@ cdef extern from "tiles.h" nogil:
         int32_t* ids
         Py_ssize_t n_slots
         float* scores
+        Py_ssize_t scores_stride
+        float* slot_scratch
         float* best
         float* limits
         float* uppers
         int32_t* winners
+        uintptr_t ahead
+        Py_ssize_t ahead_bytes
 
     ctypedef struct pm_sparse_row:
         const void* columns
@@ -72,7 +76,9 @@ cdef extern from "tiles.h" nogil:
         const char* name
         Py_ssize_t quantize_from
 
-        void distances(const void**, bint, Py_ssize_t, const double*, const int32_t*, Py_ssize_t, double*) noexcept nogil
+        void distances(
+            const void**, bint, Py_ssize_t, const double*, const int32_t*, Py_ssize_t, double*
+        ) noexcept nogil
         void distances_to_all(const void*, bint, Py_ssize_t, const double*, Py_ssize_t, double*) noexcept nogil
         void accumulate(
             const void**, bint, Py_ssize_t, const double*, const int32_t*, const double*, Py_ssize_t, double*
@@ -86,17 +92,20 @@ cdef extern from "tiles.h" nogil:
         Py_ssize_t list_at_most(const float*, Py_ssize_t, float, int32_t*) noexcept nogil
 
         void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
+        void quantize_rows(const pm_frame*, const void**, bint, Py_ssize_t, float*, float*) noexcept nogil
+        void gather_panel(const pm_frame*, const float**, float*) noexcept nogil
         float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
 
         void score(const pm_frame*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
         void set_limits(const pm_frame*, const pm_centers*, pm_batch*, bint) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
+        Py_ssize_t list_contenders(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
         void gains(
             const pm_frame*, const pm_centers*, const pm_batch*, const float*, const float*,
             uint16_t*, Py_ssize_t, double*, double*,
         ) noexcept nogil
 
-        void row_gaps(const pm_frame*, const pm_batch*, float*, int32_t*) noexcept nogil
+        void row_gaps(const pm_frame*, const pm_batch*, float*) noexcept nogil
         Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil
         void set_margins(const pm_frame*, const pm_batch*, float*) noexcept nogil
         Py_ssize_t shrink_margins(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil

@@ -13,15 +13,18 @@ if compiler.get_argument_syntax() == 'gcc' and compiler.has_function('__builtin_
 endif
 
 warnings = compiler.get_supported_arguments('-Wall', '-Wextra')
+# Left on, GCC moves a tile's pointers through vector registers.
+scalars_stay = compiler.get_supported_arguments('-fno-tree-slp-vectorize')
 tile_libraries = []
 built_sets = []
 foreach name, flags : instruction_sets
   built = '-DPM_HAS_' + name.to_upper()
   built_sets += built
+  identity = [built, '-DPM_TABLE=pm_tiles_' + name, '-DPM_NAME="@0@"'.format(name)]
   tile_libraries += static_library(
     'tiles_' + name,
     'tiles.c',
-    c_args: warnings + flags + [built, '-DPM_TABLE=pm_tiles_' + name, '-DPM_NAME="@0@"'.format(name)],
+    c_args: warnings + scalars_stay + flags + identity,
     gnu_symbol_visibility: 'hidden',
   )
 endforeach

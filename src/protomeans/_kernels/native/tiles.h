@@ -12,9 +12,11 @@
 
 #ifdef __GNUC__
 #define pm_prefetch(address) __builtin_prefetch(address)
+#define pm_prefetch_far(address) __builtin_prefetch((const void *)(address), 0, 2)
 #define pm_lowest_bit(bits) __builtin_ctzll(bits)
 #else
 #define pm_prefetch(address) ((void)(address))
+#define pm_prefetch_far(address) ((void)(address))
 static inline int pm_lowest_bit(uint64_t bits) {
     int position = 0;
     while (!(bits >> position & 1)) position++;
@@ -35,9 +37,10 @@ static inline int pm_lowest_bit(uint64_t bits) {
 /* The filters see x as (x - origin) * scale, in 32-bit words: one float32 each, or two int16 if `quantized`.
  *
  * A panel is PM_LANES rows side by side: n_words lines of words, a line of squared norms and, if
- * quantized, a line of the steps that the integers count. */
+ * quantized, a line of the steps that the integers count. A quantized row alone is the same
+ * numbers one after another, in `line_size` floats. */
 typedef struct {
-    ptrdiff_t n_features, n_words, panel_size;
+    ptrdiff_t n_features, n_words, panel_size, line_size;
     int quantized;
     const double *origin;      /* zero-padded to a multiple of PM_LANES */
     const float *float_origin; /* the same numbers, if the rows are float32 */
@@ -57,13 +60,17 @@ typedef struct {
 typedef struct {
     const float *panels;
     ptrdiff_t n_panels;
-    int32_t *ids;     /* the centre in each slot */
+    int32_t *ids; /* the centre in each slot */
     ptrdiff_t n_slots;
-    float *scores;    /* [slot][row] */
-    float *best;      /* [row] the least score */
-    float *limits;    /* [row] a centre that scores more than this loses */
-    float *uppers;    /* [row] at least the distance to the nearest centre */
-    int32_t *winners; /* [row] the only centre within the limit, or -1 */
+    float *scores; /* [panel][slot][lane] */
+    ptrdiff_t scores_stride;
+    float *slot_scratch; /* [slot], padded to a multiple of PM_LANES */
+    float *best;         /* [row] the least score */
+    float *limits;       /* [row] a centre that scores more than this loses */
+    float *uppers;       /* [row] at least the distance to the nearest centre */
+    int32_t *winners;    /* [row] the centre within the limit, if there is only one */
+    uintptr_t ahead;     /* memory that will be wanted next; only ever prefetched */
+    ptrdiff_t ahead_bytes, ahead_step;
 } pm_batch;
 
 /* The nonzero entries of a row, by ascending column. Columns are int64 if `is_wide`, else int32. */
@@ -136,9 +143,13 @@ typedef struct {
     /* Lists the positions of the values that are at most `limit`, and counts them. */
     ptrdiff_t (*list_at_most)(const float *values, ptrdiff_t count, float limit, int32_t *positions);
 
-    /* pack.h. `scratch` holds (PM_LANES + 2) * (n_words + 2 * PM_LANES) floats. */
+    /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats. */
 
     void (*pack_panel)(const pm_frame *frame, const void *const *rows, int is_double, float *panel, float *scratch);
+    /* The two halves of that for quantized rows, so that the lines can be kept. */
+    void (*quantize_rows)(const pm_frame *frame, const void *const *rows, int is_double, ptrdiff_t count,
+                          float *lines, float *scratch);
+    void (*gather_panel)(const pm_frame *frame, const float *const *lines, float *panel);
     /* Returns at least the centre's squared norm, or 0 if that is beyond PM_CENTER_LIMIT. */
     float (*pack_center)(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
                          float *scratch);
@@ -151,6 +162,8 @@ typedef struct {
     void (*set_limits)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, int again);
     /* Fills `winners`, lists the rows that have none, and counts those. */
     ptrdiff_t (*pick)(pm_batch *batch, int32_t *undecided);
+    /* Lists the centres within a row's limit, and counts them. */
+    ptrdiff_t (*list_contenders)(const pm_batch *batch, ptrdiff_t row, int32_t *contenders);
     /* For each slot, marks the rows that may be nearer to it than `nearest`, a squared distance, in
      * marks[slot * marks_stride + panel]. Adds to gains[slot] at least the weighted sum of the improvements,
      * and to doubts[slot] at least the excess of that. `weights` may be NULL. */
@@ -159,8 +172,8 @@ typedef struct {
 
     /* bounds.h. Arrays over centres are padded to a multiple of PM_LANES. */
 
-    /* For each row, how much farther than its upper bound every centre but the best is, and which is next. */
-    void (*row_gaps)(const pm_frame *frame, const pm_batch *batch, float *gaps, int32_t *rivals);
+    /* For each row, how much farther than its upper bound every centre but the best is. */
+    void (*row_gaps)(const pm_frame *frame, const pm_batch *batch, float *gaps);
     /* gaps[i] -= losses[labels[i]]; lists the positions no longer positive, and counts them. */
     ptrdiff_t (*shrink_gaps)(float *gaps, const int32_t *labels, const float *losses, ptrdiff_t count,
                              int32_t *positions);
@@ -170,7 +183,7 @@ typedef struct {
     ptrdiff_t (*shrink_margins)(float *margins, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
     /* Lists the centres whose margin is in (above, growth], and counts them; then margins -= growth. */
     ptrdiff_t (*shift_margins)(float *margins, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
-    /* At least the most by which an upper bound of the batch exceeds the earlier one. */
+    /* At least the most by which an upper bound of the batch exceeds the earlier one; NULL means zeros. */
     float (*growth)(const pm_batch *batch, const float *earlier);
 } pm_tiles;
 

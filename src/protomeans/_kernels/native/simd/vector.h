@@ -35,6 +35,18 @@ INLINE float lane_min(vfloat v) {
     return vmin(v, FLIPPED(v, 1))[0];
 }
 
+INLINE vfloat zipped_min(vfloat a, vfloat b) {
+    return vmin(__builtin_shufflevector(a, b, ZIP(0)), __builtin_shufflevector(a, b, ZIP(WIDTH / 2)));
+}
+
+/* The `lane_min` of four vectors, for the price of two. */
+INLINE void four_lane_mins(const vfloat v[4], float *out) {
+    vfloat all = zipped_min(zipped_min(v[0], v[2]), zipped_min(v[1], v[3]));
+    if (WIDTH > 8) all = vmin(all, FLIPPED(all, 8));
+    if (WIDTH > 4) all = vmin(all, FLIPPED(all, 4));
+    memcpy(out, &all, 4 * sizeof(float));
+}
+
 INLINE float lane_sum(vfloat v) {
     if (WIDTH > 8) v += FLIPPED(v, 8);
     if (WIDTH > 4) v += FLIPPED(v, 4);
@@ -71,7 +83,7 @@ INLINE vmask at_most(vfloat a, vfloat b) { return a <= b; }
 INLINE vmask differs(vint a, vint b) { return a != b; }
 INLINE vint choose_int(vmask mask, vint a, vint b) { return (mask & a) | (~mask & b); }
 INLINE vfloat choose(vmask mask, vfloat a, vfloat b) { return (vfloat)choose_int(mask, (vint)a, (vint)b); }
-INLINE vint add_where(vmask mask, vint sum, vint term) { return sum + (mask & term); }
+INLINE vint add_where(vmask mask, vint sum, vint term) { return (vint)((vbits)sum + (vbits)(mask & term)); }
 #endif
 
 #if WIDTH == 4 /* there are no masked loads */

@@ -5,35 +5,24 @@
 
 #define KEEP (1 - 0x1p-21f)
 
-INLINE vfloat lower_bound(vfloat score, vfloat shrunk_norms) {
-    return root_below(vmax(score + shrunk_norms, splat(PM_TINY)));
-}
-
+/* Added to a score, this is at most the squared distance. */
 INLINE vfloat shrunk_norms_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t row) {
     return norms_of(frame, batch, row) * (1 - 2 * frame->error);
 }
 
-static void row_gaps(const pm_frame *frame, const pm_batch *batch, float *gaps, int32_t *rivals) {
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES, n_slots = batch->n_slots;
-    for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
-        const float *scores = batch->scores + row;
-        vint winner = load_int(batch->winners + row), rival[PM_SLOT_STEP];
-        vfloat second[PM_SLOT_STEP];
-        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) second[i] = splat(PM_CENTER_LIMIT), rival[i] = winner;
-        for (ptrdiff_t first = 0; first < n_slots; first += PM_SLOT_STEP) {
-            UNROLL for (int i = 0; i < PM_SLOT_STEP; i++, scores += n_rows) {
-                vint id = splat_int(batch->ids[first + i]);
-                vfloat other = choose(differs(id, winner), load(scores), splat(INFINITY));
-                rival[i] = choose_int(at_most(other, second[i]), id, rival[i]);
-                second[i] = vmin(second[i], other);
-            }
+/* Only the best-scoring centre can be nearer than the second least score says. If the recheck chose
+ * another, that one is within the limit, and the gap comes out negative. */
+static void row_gaps(const pm_frame *frame, const pm_batch *batch, float *gaps) {
+    for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH) {
+        const float *scores = scores_of(batch, row);
+        vfloat least = splat(PM_CENTER_LIMIT), second = least;
+        for (ptrdiff_t slot = 0; slot < batch->n_slots; slot += 2, scores += 2 * PM_LANES) {
+            vfloat low = vmin(load(scores), load(scores + PM_LANES)), high = vmax(load(scores), load(scores + PM_LANES));
+            second = vmin(second, vmin(high, vmax(least, low)));
+            least = vmin(least, low);
         }
-        UNROLL for (int i = 1; i < PM_SLOT_STEP; i++) {
-            rival[0] = choose_int(at_most(second[i], second[0]), rival[i], rival[0]);
-            second[0] = vmin(second[0], second[i]);
-        }
-        store(gaps + row, lower_bound(second[0], shrunk_norms_of(frame, batch, row)) - load(batch->uppers + row));
-        store_int(rivals + row, rival[0]);
+        vfloat lower = root_below(vmax(second + shrunk_norms_of(frame, batch, row), splat(PM_TINY)));
+        store(gaps + row, lower - load(batch->uppers + row));
     }
 }
 
@@ -51,20 +40,37 @@ static ptrdiff_t shrink_gaps(float *restrict gaps, const int32_t *labels, const 
     return found;
 }
 
-static void set_margins(const pm_frame *shared, const pm_batch *batch, float *margins) {
-    const pm_frame frame = *shared;
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES;
-    for (ptrdiff_t first = 0; first < batch->n_slots; first += PM_SLOT_STEP) {
-        const float *scores = batch->scores + first * n_rows;
-        vfloat least[PM_SLOT_STEP];
-        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) least[i] = splat(PM_FAR);
-        for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
-            vfloat norms = shrunk_norms_of(&frame, batch, row), upper = load(batch->uppers + row);
-            UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
-                least[i] = vmin(least[i], lower_bound(load(scores + i * n_rows + row), norms) - upper);
-        }
-        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) margins[batch->ids[first + i]] = lane_min(least[i]);
+/* Let t be the least of D - r² over the rows, where r is a row's upper bound, and R the largest r.
+ * For t > 0, √(r² + t) - r falls as r grows, so √(R² + t) - R is a margin for all rows at one root a centre.
+ * For t ≤ 0 it is negative, which is all that matters. The batch's `best` is used up. */
+static void set_margins(const pm_frame *frame, const pm_batch *shared, float *margins) {
+    const pm_batch batch = *shared;
+    ptrdiff_t n_rows = batch.n_panels * PM_LANES;
+    float *floors = batch.best;
+    vfloat largest = splat(0);
+    for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
+        vfloat upper = load(batch.uppers + row);
+        largest = vmax(largest, upper);
+        store(floors + row, shrunk_norms_of(frame, &batch, row) - upper * upper * (1 + 0x1p-21f));
     }
+    float radius = -lane_min(-largest);
+
+    float *least_of = batch.slot_scratch;
+    for (ptrdiff_t first = 0; first < batch.n_slots; first += PM_SLOT_STEP) {
+        vfloat least[PM_SLOT_STEP];
+        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) least[i] = splat(PM_CENTER_LIMIT);
+        for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
+            const float *scores = scores_of(&batch, row) + first * PM_LANES;
+            UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
+                least[i] = vmin(least[i], load(scores + i * PM_LANES) + load(floors + row));
+        }
+        four_lane_mins(least, least_of + first);
+    }
+    for (ptrdiff_t first = 0; first < batch.n_slots; first += WIDTH) {
+        vfloat squared = vmax(load(least_of + first) + radius * radius, splat(PM_TINY));
+        store(least_of + first, root_below(squared) - radius);
+    }
+    for (ptrdiff_t slot = 0; slot < batch.n_slots; slot++) margins[batch.ids[slot]] = least_of[slot];
 }
 
 /* Padding holds margins that mean nothing, so it is masked out of the lists. */
@@ -77,6 +83,7 @@ static ptrdiff_t shrink_margins(float *margins, const float *drifts, ptrdiff_t n
     for (ptrdiff_t first = 0; first < n_centers; first += 64) {
         uint64_t bits = 0;
         for (ptrdiff_t i = 0, at = first; i < 64 && at < n_centers; i += WIDTH, at += WIDTH) {
+            pm_prefetch(margins + at + n_centers + 256); /* the bundles that come next */
             vfloat margin = (load(margins + at) - load(drifts + at)) * KEEP;
             store(margins + at, margin);
             bits |= mask_bits(at_most(margin, splat(reach))) << i;
@@ -103,7 +110,7 @@ static ptrdiff_t shift_margins(float *margins, ptrdiff_t n_centers, float above,
 static float growth(const pm_batch *batch, const float *earlier) {
     vfloat least_fall = splat(INFINITY);
     for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH)
-        least_fall = vmin(least_fall, load(earlier + row) - load(batch->uppers + row));
+        least_fall = vmin(least_fall, (earlier ? load(earlier + row) : splat(0)) - load(batch->uppers + row));
     float most = -lane_min(least_fall);
     return most + fabsf(most) * 0x1p-21f;
 }

@@ -8,7 +8,7 @@
  * Hence c loses to the best-scoring centre b if s(c) > s(b) + 2ε(|x|² + |b|²), which is the row's limit.
  * The packed norm n is |x|² to within a share ε, so s + (1 - 2ε)n ≤ D, and D(b) ≤ limit + (1 + ε)n. */
 
-#define TALL (REGISTERS >= 32 ? 8 : 4) /* centres in a register tile, which is two vectors of rows wide */
+#define MOST 8 /* vectors of rows, or centres, along one side of a register tile */
 
 INLINE const float *lanes_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t row) {
     return batch->panels + (size_t)row / PM_LANES * (size_t)frame->panel_size + (size_t)row % PM_LANES;
@@ -18,25 +18,41 @@ INLINE vfloat norms_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t r
     return load(lanes_of(frame, batch, row) + norms_at(frame));
 }
 
+/* The scores of a vector of rows. Each slot's are PM_LANES after the last's. */
+INLINE float *scores_of(const pm_batch *batch, ptrdiff_t row) {
+    return batch->scores + (size_t)row / PM_LANES * (size_t)batch->scores_stride + (size_t)row % PM_LANES;
+}
+
+/* Memory would stand idle during the arithmetic, so each turn of it asks for a little of what comes next. */
+INLINE void fetch_ahead(pm_batch *batch) {
+    pm_prefetch_far(batch->ahead);
+    batch->ahead += batch->ahead_step;
+}
+
 /* `wide` vectors of rows from `row` on, against the `tall` centres from `slot` on. */
-INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, ptrdiff_t slot,
+INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t slot,
                        ptrdiff_t row, int quantized, int wide, int tall) {
     const int32_t *ids = batch->ids + slot;
-    const float *lanes[2], *words[TALL];
-    vfloat scores[2][TALL];
+    const float *lanes[MOST], *words[MOST];
+    vfloat scores[MOST][MOST];
     UNROLL for (int v = 0; v < wide; v++) lanes[v] = lanes_of(frame, batch, row + v * WIDTH);
     UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * frame->n_words;
 
+    ptrdiff_t at = 0;
     if (quantized) {
-        vint dots[2][TALL] = {0};
-        for (ptrdiff_t at = 0; at < frame->n_words; at++) {
+        vint dots[MOST][MOST];
+        UNROLL for (int c = 0; c < tall; c++) {
+            UNROLL for (int v = 0; v < wide; v++) dots[v][c] = splat_int(0);
+        }
+        do {
+            fetch_ahead(batch);
             UNROLL for (int c = 0; c < tall; c++) {
                 int32_t word;
                 memcpy(&word, words[c] + at, sizeof word);
                 UNROLL for (int v = 0; v < wide; v++)
                     dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_int(word));
             }
-        }
+        } while (++at < frame->n_words);
         UNROLL for (int c = 0; c < tall; c++) {
             UNROLL for (int v = 0; v < wide; v++)
                 scores[v][c] = vfma(to_float(dots[v][c]) * load(lanes[v] + steps_at(frame)),
@@ -46,8 +62,8 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, const p
         UNROLL for (int c = 0; c < tall; c++) {
             UNROLL for (int v = 0; v < wide; v++) scores[v][c] = splat(centers->offsets[ids[c]]);
         }
-        ptrdiff_t at = 0;
         do {
+            fetch_ahead(batch);
             UNROLL for (int c = 0; c < tall; c++) {
                 UNROLL for (int v = 0; v < wide; v++)
                     scores[v][c] = vfma(load(lanes[v] + at * PM_LANES), splat(words[c][at]), scores[v][c]);
@@ -55,27 +71,39 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, const p
         } while (++at < frame->n_words);
     }
 
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES;
     UNROLL for (int v = 0; v < wide; v++, row += WIDTH) {
-        vfloat least = scores[v][0];
+        float *out = scores_of(batch, row) + slot * PM_LANES;
+        vfloat least = load(batch->best + row);
         UNROLL for (int c = 0; c < tall; c++) {
-            store(batch->scores + (slot + c) * n_rows + row, scores[v][c]);
-            if (c > 0) least = vmin(least, scores[v][c]);
+            store(out + c * PM_LANES, scores[v][c]);
+            least = vmin(least, scores[v][c]);
         }
-        store(batch->best + row, slot ? vmin(least, load(batch->best + row)) : least);
+        store(batch->best + row, least);
     }
 }
 
-INLINE void score_slots(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, ptrdiff_t slot,
-                        int quantized, int tall) {
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES, row = 0;
-    for (; row + 2 * WIDTH <= n_rows; row += 2 * WIDTH) score_tile(frame, centers, batch, slot, row, quantized, 2, tall);
-    if (WIDTH == PM_LANES && row < n_rows) score_tile(frame, centers, batch, slot, row, quantized, 1, tall);
-}
+/* The squarest tile that the registers hold needs the fewest loads. */
+INLINE void score_from(pm_frame frame, pm_centers centers, pm_batch batch, ptrdiff_t first_slot, int quantized) {
+    ptrdiff_t n_rows = batch.n_panels * PM_LANES, row = 0, slot;
+    ptrdiff_t n_turns = (batch.n_slots - first_slot) * n_rows * frame.n_words / (REGISTERS / 2 * WIDTH) + 1;
+    batch.ahead_step = batch.ahead_bytes >= 64 * n_turns ? 64 : (int32_t)batch.ahead_bytes / (int32_t)n_turns + 1;
+    if (first_slot == 0)
+        for (ptrdiff_t at = 0; at < n_rows; at += WIDTH) store(batch.best + at, splat(INFINITY));
 
-INLINE void score_from(pm_frame frame, pm_centers centers, pm_batch batch, ptrdiff_t slot, int quantized) {
-    for (; slot + TALL <= batch.n_slots; slot += TALL) score_slots(&frame, &centers, &batch, slot, quantized, TALL);
-    if (TALL > PM_SLOT_STEP && slot < batch.n_slots) score_slots(&frame, &centers, &batch, slot, quantized, PM_SLOT_STEP);
+    if (REGISTERS >= 32 && (!quantized || WIDTH < PM_LANES)) {
+        for (; row + 4 * WIDTH <= n_rows; row += 4 * WIDTH)
+            for (slot = first_slot; slot < batch.n_slots; slot += 4)
+                score_tile(&frame, &centers, &batch, slot, row, quantized, 4, 4);
+    }
+    for (; row + 2 * WIDTH <= n_rows; row += 2 * WIDTH) {
+        for (slot = first_slot; REGISTERS >= 32 && slot + 8 <= batch.n_slots; slot += 8)
+            score_tile(&frame, &centers, &batch, slot, row, quantized, 2, 8);
+        for (; slot < batch.n_slots; slot += 4) score_tile(&frame, &centers, &batch, slot, row, quantized, 2, 4);
+    }
+    if (WIDTH == PM_LANES && row < n_rows) {
+        for (slot = first_slot; slot < batch.n_slots; slot += 4)
+            score_tile(&frame, &centers, &batch, slot, row, quantized, 1, 4);
+    }
 }
 
 static void score(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
@@ -96,44 +124,77 @@ INLINE vfloat doubt(const pm_frame *frame, const pm_centers *centers, vfloat nor
     return vfma(norms + center_norms, splat(2 * error * (1 + 2 * error)), splat(4 * PM_TINY));
 }
 
-static void set_limits(const pm_frame *shared, const pm_centers *centers, pm_batch *batch, int again) {
-    const pm_frame frame = *shared;
-    for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH) {
-        vfloat norms = norms_of(&frame, batch, row), best = load(batch->best + row);
-        vfloat limit = best + doubt(&frame, centers, norms, vmax(best + norms, splat(0)));
+static void set_limits(const pm_frame *shared_frame, const pm_centers *shared_centers, pm_batch *shared, int again) {
+    const pm_frame frame = *shared_frame;
+    const pm_centers centers = *shared_centers;
+    const pm_batch batch = *shared;
+    for (ptrdiff_t row = 0; row < batch.n_panels * PM_LANES; row += WIDTH) {
+        vfloat norms = norms_of(&frame, &batch, row), best = load(batch.best + row);
+        vfloat limit = best + doubt(&frame, &centers, norms, vmax(best + norms, splat(0)));
         vfloat squared = vmax(vfma(norms, splat(1 + frame.error), limit), splat(4 * PM_TINY));
         vmask trusted = at_most(squared, splat(PM_TRUST_LIMIT));
-        store(batch->limits + row, choose(trusted, limit, splat(INFINITY)));
+        store(batch.limits + row, choose(trusted, limit, splat(INFINITY)));
         vfloat upper = choose(trusted, root_above(squared), splat(PM_FAR));
-        store(batch->uppers + row, again ? vmin(upper, load(batch->uppers + row)) : upper);
+        store(batch.uppers + row, again ? vmin(upper, load(batch.uppers + row)) : upper);
     }
 }
 
-static ptrdiff_t pick(pm_batch *batch, int32_t *undecided) {
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES, n_slots = batch->n_slots, found = 0;
-    for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
-        const float *scores = batch->scores + row;
-        vfloat limit = load(batch->limits + row);
-        vint winner = splat_int(0), contenders = splat_int(0);
-        for (ptrdiff_t first = 0; first < n_slots; first += PM_SLOT_STEP) {
-            UNROLL for (int slot = 0; slot < PM_SLOT_STEP; slot++, scores += n_rows) {
-                vmask contends = at_most(load(scores), limit);
-                winner = choose_int(contends, splat_int(batch->ids[first + slot]), winner);
-                contenders = add_where(contends, contenders, splat_int(1));
+INLINE ptrdiff_t pick_vectors(const pm_batch *batch, ptrdiff_t row, int wide, int32_t *undecided, ptrdiff_t found) {
+    const float *scores[2];
+    vfloat limit[2];
+    vint winner[2], contenders[2];
+    UNROLL for (int v = 0; v < wide; v++) {
+        scores[v] = scores_of(batch, row + v * WIDTH);
+        limit[v] = load(batch->limits + row + v * WIDTH);
+        winner[v] = contenders[v] = splat_int(0);
+    }
+    for (const int32_t *ids = batch->ids; ids < batch->ids + batch->n_slots; ids += PM_SLOT_STEP) {
+        UNROLL for (int v = 0; v < wide; v++) {
+            UNROLL for (int i = 0; i < PM_SLOT_STEP; i++, scores[v] += PM_LANES) {
+                vmask contends = at_most(load(scores[v]), limit[v]);
+                winner[v] = add_where(contends, winner[v], splat_int(ids[i]));
+                contenders[v] = add_where(contends, contenders[v], splat_int(1));
             }
         }
-        vmask unsure = differs(contenders, splat_int(1));
-        store_int(batch->winners + row, choose_int(unsure, splat_int(-1), winner));
-        found = append_bits(undecided, found, row, mask_bits(unsure));
+    }
+    UNROLL for (int v = 0; v < wide; v++, row += WIDTH) {
+        store_int(batch->winners + row, winner[v]);
+        found = append_bits(undecided, found, row, mask_bits(differs(contenders[v], splat_int(1))));
+    }
+    return found;
+}
+
+static ptrdiff_t pick(pm_batch *shared, int32_t *undecided) {
+    const pm_batch batch = *shared;
+    ptrdiff_t n_rows = batch.n_panels * PM_LANES, row = 0, found = 0;
+    for (; row + 2 * WIDTH <= n_rows; row += 2 * WIDTH) found = pick_vectors(&batch, row, 2, undecided, found);
+    return row < n_rows ? pick_vectors(&batch, row, 1, undecided, found) : found;
+}
+
+static ptrdiff_t list_contenders(const pm_batch *batch, ptrdiff_t row, int32_t *contenders) {
+    const float *scores = scores_of(batch, row);
+    const int32_t *ids = batch->ids;
+    float limit = batch->limits[row];
+    ptrdiff_t found = 0;
+    for (ptrdiff_t first = 0, end = batch->n_slots; first < end; first += PM_SLOT_STEP) {
+        const float *four = scores + first * PM_LANES;
+        float left = four[0] < four[PM_LANES] ? four[0] : four[PM_LANES];
+        float right = four[2 * PM_LANES] < four[3 * PM_LANES] ? four[2 * PM_LANES] : four[3 * PM_LANES];
+        if ((left < right ? left : right) > limit) continue;
+        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) {
+            contenders[found] = ids[first + i];
+            found += four[i * PM_LANES] <= limit;
+        }
     }
     return found;
 }
 
 /* A row's improvement lies between `room - s` and that less `excess`, the width of the bounds on D.
  * Sums of at most 1024 float32 terms are within 2⁻¹³ of the true ones. */
-static void gains(const pm_frame *shared, const pm_centers *centers, const pm_batch *batch, const float *nearest,
+static void gains(const pm_frame *shared, const pm_centers *centers, const pm_batch *shared_batch, const float *nearest,
                   const float *weights, uint16_t *marks, ptrdiff_t marks_stride, double *gains, double *doubts) {
     const pm_frame frame = *shared;
+    const pm_batch copy = *shared_batch, *batch = &copy;
     ptrdiff_t n_rows = batch->n_panels * PM_LANES;
     float *rooms = batch->limits, *excesses = batch->uppers;
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
@@ -145,12 +206,12 @@ static void gains(const pm_frame *shared, const pm_centers *centers, const pm_ba
         store(excesses + row, weights ? excess * load(weights + row) : excess);
     }
     for (ptrdiff_t slot = 0; slot < batch->n_slots; slot++) {
-        const float *scores = batch->scores + slot * n_rows;
+        const float *scores = batch->scores + slot * PM_LANES;
         vfloat gain = splat(0), excess = splat(0);
-        for (ptrdiff_t first = 0; first < n_rows; first += PM_LANES) {
+        for (ptrdiff_t first = 0; first < n_rows; first += PM_LANES, scores += batch->scores_stride) {
             uint64_t bits = 0;
             UNROLL for (ptrdiff_t lane = 0, row = first; lane < PM_LANES; lane += WIDTH, row += WIDTH) {
-                vfloat improvement = load(rooms + row) - load(scores + row);
+                vfloat improvement = load(rooms + row) - load(scores + lane);
                 vmask improves = at_most(splat(0), improvement);
                 if (weights) improvement *= load(weights + row);
                 gain = choose(improves, gain + improvement, gain);

@@ -1,6 +1,5 @@
 /* Rows and centres into the frame. Each float32 feature is within one rounding of the true one. */
 
-INLINE ptrdiff_t scratch_line(const pm_frame *frame) { return frame->n_words + 2 * PM_LANES; }
 INLINE ptrdiff_t norms_at(const pm_frame *frame) { return frame->n_words * PM_LANES; }
 INLINE ptrdiff_t steps_at(const pm_frame *frame) { return (frame->n_words + 1) * PM_LANES; }
 
@@ -45,24 +44,43 @@ INLINE float quantize(const pm_frame *frame, const float *row, float norm, float
     return 1 / steps_per_unit;
 }
 
-INLINE void pack_quantized(const pm_frame *frame, const void *const *rows, int is_double, float *panel,
-                           float *scratch) {
-    ptrdiff_t line = scratch_line(frame);
-    float *floats = scratch + PM_LANES * line;
-    for (int lane = 0; lane < PM_LANES; lane++) {
-        float norm = frame_row(frame, rows[lane], rows[lane + (lane + 1 < PM_LANES)], is_double, floats);
-        panel[norms_at(frame) + lane] = norm;
-        if (norm <= PM_ROW_LIMIT) panel[steps_at(frame) + lane] = quantize(frame, floats, norm, scratch + lane * line);
+INLINE void typed_quantize_rows(const pm_frame *frame, const void *const *rows, int is_double, ptrdiff_t count,
+                                float *lines, float *floats) {
+    for (ptrdiff_t i = 0; i < count; i++, lines += frame->line_size) {
+        float norm = frame_row(frame, rows[i], rows[i + (i + 1 < count)], is_double, floats), step = 0;
+        if (norm <= PM_ROW_LIMIT) step = quantize(frame, floats, norm, lines);
+        else memset(lines, 0, (size_t)frame->n_words * sizeof(float));
+        lines[frame->n_words] = norm <= PM_ROW_LIMIT ? norm : PM_STRAY_NORM;
+        lines[frame->n_words + 1] = step;
     }
+}
+
+static void quantize_rows(const pm_frame *shared, const void *const *rows, int is_double, ptrdiff_t count,
+                          float *lines, float *scratch) {
+    const pm_frame frame = *shared; /* stores cannot alias a copy, so it stays in registers */
+    if (is_double) typed_quantize_rows(&frame, rows, 1, count, lines, scratch);
+    else typed_quantize_rows(&frame, rows, 0, count, lines, scratch);
+}
+
+static void gather_panel(const pm_frame *frame, const float *const *lines, float *panel) {
+    ptrdiff_t length = frame->n_words + 2;
     for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
-        for (ptrdiff_t at = 0; at < frame->n_words; at += WIDTH) {
+        for (ptrdiff_t at = 0; at < length; at += WIDTH) {
             vfloat block[WIDTH];
-            UNROLL for (int i = 0; i < WIDTH; i++) block[i] = load(scratch + (lane + i) * line + at);
+            UNROLL for (int i = 0; i < WIDTH; i++) block[i] = load(lines[lane + i] + at);
             transpose(block);
             UNROLL for (int i = 0; i < WIDTH; i++)
-                if (at + i < frame->n_words) store(panel + (at + i) * PM_LANES + lane, block[i]);
+                if (at + i < length) store(panel + (at + i) * PM_LANES + lane, block[i]);
         }
     }
+}
+
+static void pack_quantized(const pm_frame *frame, const void *const *rows, int is_double, float *panel,
+                           float *scratch) {
+    const float *lines[PM_LANES];
+    for (int lane = 0; lane < PM_LANES; lane++) lines[lane] = scratch + lane * frame->line_size;
+    quantize_rows(frame, rows, is_double, PM_LANES, scratch, scratch + PM_LANES * frame->line_size);
+    gather_panel(frame, lines, panel);
 }
 
 /* Moves at most `most` features of WIDTH rows. The compiler drops the shuffles that feed no others. */
@@ -102,10 +120,12 @@ static void blank_stray_rows(const pm_frame *frame, float *panel) {
 }
 
 static void pack_panel(const pm_frame *shared, const void *const *rows, int is_double, float *panel, float *scratch) {
-    const pm_frame copy = *shared, *frame = &copy; /* stores cannot alias a copy, so it stays in registers */
-    if (frame->quantized && is_double) pack_quantized(frame, rows, 1, panel, scratch);
-    else if (frame->quantized) pack_quantized(frame, rows, 0, panel, scratch);
-    else if (is_double) pack_floats(frame, rows, 1, panel);
+    if (shared->quantized) {
+        pack_quantized(shared, rows, is_double, panel, scratch);
+        return;
+    }
+    const pm_frame copy = *shared, *frame = &copy;
+    if (is_double) pack_floats(frame, rows, 1, panel);
     else pack_floats(frame, rows, 0, panel);
 
     uint64_t in_range = 0;
@@ -116,7 +136,7 @@ static void pack_panel(const pm_frame *shared, const void *const *rows, int is_d
 
 static float pack_center(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
                          float *scratch) {
-    float *words = centers->words + id * frame->n_words, *floats = scratch + scratch_line(frame);
+    float *words = centers->words + id * frame->n_words, *floats = scratch + frame->line_size;
     frame_row(frame, center, center, 1, floats);
     vdouble squares = splat_double(0);
     for (ptrdiff_t at = 0; at < frame->n_features; at += DOUBLE_WIDTH)
