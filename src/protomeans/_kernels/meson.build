@@ -12,6 +12,8 @@ kernels = [
   'sparse_nearest',
   'sparse_sums',
   'sparse_seeding',
+  'gram_sums',
+  'gram_values',
   'frame',
   'codebook',
   'panels',

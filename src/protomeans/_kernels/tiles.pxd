@@ -8,6 +8,10 @@ cdef extern from "tiles.h" nogil:
         PARTIALS "PM_PARTIALS"
         SLOT_STEP "PM_SLOT_STEP"
         MAX_TABLES "PM_MAX_TABLES"
+        GRAM_ROWS "PM_GRAM_ROWS"
+        SQUARED "PM_SQUARED"
+        MANHATTAN "PM_MANHATTAN"
+        DOT "PM_DOT"
         WQ_JOINED "PM_WQ_JOINED"
         WQ_LEFT "PM_WQ_LEFT"
         W_JOINED "PM_W_JOINED"
@@ -72,6 +76,12 @@ cdef extern from "tiles.h" nogil:
         float* lengths
         Py_ssize_t stride
 
+    ctypedef struct pm_kernel:
+        Py_ssize_t n_features
+        int measure
+        double gamma, coef0
+        long long degree
+
     ctypedef struct pm_tiles:
         const char* name
         Py_ssize_t quantize_from
@@ -90,6 +100,13 @@ cdef extern from "tiles.h" nogil:
 
         int32_t choose_sides(const pm_pairs*, const void**, bint, const int32_t*, float*) noexcept nogil
         Py_ssize_t list_at_most(const float*, Py_ssize_t, float, int32_t*) noexcept nogil
+
+        void kernel_values(const pm_kernel*, const double**, const double*, Py_ssize_t, double**) noexcept nogil
+        void move_values(const double*, const double*, Py_ssize_t, double, double*, double*) noexcept nogil
+        void nearest_clusters(
+            const double*, Py_ssize_t, Py_ssize_t, const double*, const double*, const double*,
+            Py_ssize_t, int32_t*, double*,
+        ) noexcept nogil
 
         void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
         void quantize_rows(const pm_frame*, const void**, bint, Py_ssize_t, float*, float*) noexcept nogil

@@ -6,6 +6,7 @@
 #include "tiles/exact.h"
 #include "tiles/sparse.h"
 #include "tiles/pairs.h"
+#include "tiles/gram.h"
 #include "tiles/pack.h"
 #include "tiles/filter.h"
 #include "tiles/bounds.h"
@@ -25,6 +26,9 @@ const pm_tiles PM_TABLE = {
     .sparse_rivals = sparse_rivals,
     .choose_sides = choose_sides,
     .list_at_most = list_at_most,
+    .kernel_values = kernel_values,
+    .move_values = move_values,
+    .nearest_clusters = nearest_clusters,
     .pack_panel = pack_panel,
     .quantize_rows = quantize_rows,
     .gather_panel = gather_panel,

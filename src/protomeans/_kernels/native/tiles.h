@@ -106,6 +106,17 @@ typedef struct {
 /* What follows a cluster's sum of w(x - anchor) in its record. q is |x - anchor|². */
 enum { PM_WQ_JOINED, PM_WQ_LEFT, PM_W_JOINED, PM_W_LEFT, PM_COUNT, PM_TOUCHED };
 
+/* A kernel function. It sums a `measure` m over the features. If gamma is 0 the value is m itself.
+ * Otherwise it is (gamma m + coef0)^degree for PM_DOT, and exp(-gamma m) for the two distances. */
+enum { PM_SQUARED, PM_MANHATTAN, PM_DOT };
+#define PM_GRAM_ROWS 4 /* rows in a tile of kernel values */
+typedef struct {
+    ptrdiff_t n_features;
+    int measure;
+    double gamma, coef0;
+    int64_t degree;
+} pm_kernel;
+
 typedef struct {
     const char *name;
     ptrdiff_t quantize_from; /* the number of features from which int16 words are the faster */
@@ -142,6 +153,20 @@ typedef struct {
                             float *gaps);
     /* Lists the positions of the values that are at most `limit`, and counts them. */
     ptrdiff_t (*list_at_most)(const float *values, ptrdiff_t count, float limit, int32_t *positions);
+
+    /* gram.h: the same bits on every CPU. */
+
+    /* out[r][j] = K(rows[r], column j) for PM_GRAM_ROWS rows. The columns, a multiple of PM_LANES, are stored
+     * as [j / PM_LANES][feature][j % PM_LANES]. */
+    void (*kernel_values)(const pm_kernel *kernel, const double *const *rows, const double *panels,
+                          ptrdiff_t n_columns, double *const *out);
+    /* Adds weight * values to `joined`, and takes it from `left` unless that is NULL. Prefetches `next`. */
+    void (*move_values)(const double *values, const double *next, ptrdiff_t count, double weight, double *joined,
+                        double *left);
+    /* For each column j, the least sums[c * stride + j] * scales[j] * factors[c] + norms[c], and its lowest c. */
+    void (*nearest_clusters)(const double *sums, ptrdiff_t stride, ptrdiff_t n_clusters, const double *factors,
+                             const double *norms, const double *scales, ptrdiff_t count, int32_t *labels,
+                             double *scores);
 
     /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats. */
 
