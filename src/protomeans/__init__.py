@@ -17,6 +17,7 @@ _EXPORTS = {
     "PrototypeClassifierCV": "_estimators.prototype_classifier_cv",
     "TSVQ": "_estimators.tsvq",
     "XMeans": "_estimators.xmeans",
+    "KernelKMeans": "_estimators.kernel_kmeans",
     "assign": "_estimators.steps",
     "centroids": "_estimators.steps",
     "k_means": "_estimators.kmeans",
@@ -28,6 +29,7 @@ _EXPORTS = {
 if _typing.TYPE_CHECKING:
     from protomeans._config import show_config as show_config
     from protomeans._estimators.bisecting import BisectingKMeans as BisectingKMeans
+    from protomeans._estimators.kernel_kmeans import KernelKMeans as KernelKMeans
     from protomeans._estimators.kmeans import KMeans as KMeans
     from protomeans._estimators.kmeans import k_means as k_means
     from protomeans._estimators.lbg import LBG as LBG

@@ -1,0 +1,1 @@
+"""Kernel k-means: k-means on rows that are known only by their inner products."""

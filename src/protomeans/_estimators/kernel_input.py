@@ -1,0 +1,173 @@
+"""The data and parameters that only a kernel model takes."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.kernel.functions import MEASURES, Kernel
+from protomeans._algorithms.kernel.gram import blocks
+from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
+from protomeans._algorithms.kernel.width import default_gamma
+from protomeans._arrays import Array, Doubles, Labels
+from protomeans._estimators.arrays import as_real_array, check_indices, check_table_shape
+from protomeans._estimators.frames import frame_values, is_frame
+from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_integer
+from protomeans._machine import require_memory
+
+_STARTS = ("auto", "k-means++", "random", "spectral")
+_KERNELS = (*MEASURES, "precomputed")
+_WHOLE_CUT_ROWS = 10_000
+_RANDOM_RESTARTS = 10
+_SYMMETRY_TILE = 256
+
+
+def check_kernel(kernel: Any, gamma: object, degree: object, coef0: Any) -> Kernel:
+    """Its gamma is None if it is to be chosen from the data, or if the kernel has none."""
+    if isinstance(kernel, str) and kernel == "poly":
+        kernel = "polynomial"
+    if not callable(kernel) and not (isinstance(kernel, str) and kernel in _KERNELS):
+        raise invalid("kernel", kernel, f"a callable or one of {', '.join(map(repr, _KERNELS))}")
+    width = None if gamma is None else check_real("gamma", gamma, positive=True)
+    power = check_integer("degree", degree)
+    if power >= 2**63:
+        raise invalid("degree", degree, "below 2**63")
+    if not (isinstance(coef0, (float, np.floating)) or is_integer(coef0)) or not math.isfinite(coef0):
+        raise invalid("coef0", coef0, "a finite number")
+    checked = Kernel(kernel if callable(kernel) else str(kernel), None, power, float(coef0))
+    return replace(checked, gamma=width) if _has_gamma(checked) else checked
+
+
+def adapt_kernel(kernel: Kernel, data: Any, weights: Doubles, *, cut: bool, n_threads: int) -> Kernel:
+    """Fill in what is taken from the data."""
+    if kernel.function == "linear" and not cut:
+        # Distances do not depend on the origin, but their rounding does.
+        rows = np.flatnonzero(weights)
+        return replace(kernel, origin=np.median(data[rows[:: len(rows) // 1000 + 1]], axis=0))
+    if kernel.gamma is None and _has_gamma(kernel):
+        return replace(kernel, gamma=default_gamma(kernel, data, weights, local=cut, n_threads=n_threads))
+    return kernel
+
+
+def check_rows(X: Any, kernel: Kernel) -> Any:
+    """Finite rows, as C-contiguous float64. Precomputed ones stay as they are, or become a CSR array."""
+    if kernel.is_precomputed and hasattr(X, "tocsr"):
+        return _sparse_rows(X)
+    data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
+    check_table_shape(data.shape)
+    if not kernel.is_precomputed:
+        require_memory(24 * data.size, "The float64 copies of X", "Use fewer rows or features.")
+        data = np.require(data, np.float64, ["C", "A"])
+    if not all(np.isfinite(data[part]).all() for part in blocks(*data.shape)):
+        raise DenseSource(data).nonfinite_error()
+    return data
+
+
+def check_kernel_matrix(matrix: Any) -> None:
+    """Refuse a precomputed matrix that is not square, or not symmetric to within rounding."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"A precomputed kernel must be square, but X has shape {matrix.shape}. "
+            "Pass the kernel's value for every pair of rows."
+        )
+    # Wide enough for values that were computed in float32, whatever they are held in now.
+    tolerance = 1e-5 * max(float(matrix.max()), -float(matrix.min()))
+    if isinstance(matrix, np.ndarray):
+        fault = _dense_asymmetry(matrix, tolerance)
+    else:
+        fault = next(zip(*(abs(matrix - matrix.T) > tolerance).nonzero(), strict=True), None)
+    if fault is not None:
+        row, column = fault
+        raise ValueError(
+            f"A precomputed kernel must be symmetric, but X[{row}, {column}] is {matrix[row, column]} and "
+            f"X[{column}, {row}] is {matrix[column, row]}. Pass (X + X.T) / 2."
+        )
+
+
+def check_start(init: Any, n_rows: int, n_clusters: int, *, cut: bool) -> str | Labels:
+    if isinstance(init, str):
+        name = check_choice("init", init, _STARTS)
+        return name if name != "auto" else "spectral" if cut else "k-means++"
+    if callable(init) or init is None:
+        raise invalid("init", init, f"labels or one of {', '.join(map(repr, _STARTS))}")
+    if (shape := as_real_array(init, "init").shape) != (n_rows,):
+        raise ValueError(f"init has shape {shape}. Give one label a row, not centres: shape ({n_rows},).")
+    return check_indices(init, "The labels in init", n_clusters).astype(np.int32)
+
+
+def check_n_runs(n_init: object, start: str | Labels) -> int:
+    if isinstance(n_init, str) and n_init == "auto":
+        return _RANDOM_RESTARTS if isinstance(start, str) and start == "random" else 1
+    n_runs = check_integer("n_init", n_init, alternative='"auto"')
+    if n_runs > 1 and not isinstance(start, str):
+        message = f"init gives the labels, so all n_init={n_runs} runs would be the same. Making one."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return 1
+    return n_runs
+
+
+def check_neighbors(
+    n_neighbors: object, n_landmarks: int | None, kernel: Kernel, n_rows: int, *, cut: bool
+) -> int | None:
+    """The neighbours of each row in the graph to cut, or None for no graph."""
+    has_graph = cut and kernel.decays
+    if n_landmarks is not None and not has_graph and (cut or kernel.is_precomputed):
+        raise ValueError(
+            "n_landmarks cannot be used with a precomputed kernel, nor with the normalised cut of a kernel "
+            'other than "rbf" or "laplacian". Leave it out; a sparse precomputed matrix also saves memory.'
+        )
+    if isinstance(n_neighbors, str) and n_neighbors == "auto":
+        return N_NEIGHBORS if has_graph and (n_rows > _WHOLE_CUT_ROWS or n_landmarks is not None) else None
+    if n_neighbors is None:
+        if cut and n_landmarks is not None:
+            raise ValueError(
+                "n_landmarks asks for a neighbour graph and n_neighbors=None for none. Drop one."
+            )
+        return None
+    count = check_integer("n_neighbors", n_neighbors, alternative='"auto", None')
+    if not has_graph:
+        raise ValueError(
+            'n_neighbors needs objective="normalized_cut" and the kernel "rbf" or "laplacian". Leave it out.'
+        )
+    return count
+
+
+def require_scipy() -> None:
+    if find_spec("scipy") is None:
+        raise ImportError("The spectral start and the neighbour graph need SciPy: pip install scipy")
+
+
+def _has_gamma(kernel: Kernel) -> bool:
+    return kernel.decays or kernel.function == "polynomial"
+
+
+def _sparse_rows(X: Any) -> Any:
+    from scipy.sparse import csr_array
+
+    check_table_shape(X.shape)
+    if X.dtype.kind not in "fiub":
+        raise ValueError(f"Complex data not supported in X ({X.dtype}). A kernel's values are real.")
+    matrix = csr_array(X.tocsr(), dtype=np.float64, copy=True)
+    matrix.check_format()
+    matrix.sum_duplicates()
+    if not (finite := np.isfinite(matrix.data)).all():
+        row = np.searchsorted(matrix.indptr, finite.argmin(), side="right") - 1
+        raise ValueError(f"X contains NaN or infinity, first in row {row}. A kernel's values must be finite.")
+    return matrix
+
+
+def _dense_asymmetry(matrix: Array, tolerance: float) -> tuple[int, int] | None:
+    for top in range(0, len(matrix), _SYMMETRY_TILE):
+        for left in range(top, len(matrix), _SYMMETRY_TILE):
+            rows, columns = slice(top, top + _SYMMETRY_TILE), slice(left, left + _SYMMETRY_TILE)
+            gaps = np.abs(np.subtract(matrix[rows, columns], matrix[columns, rows].T, dtype=np.float64))
+            if gaps.max() > tolerance:
+                row, column = np.unravel_index(gaps.argmax(), gaps.shape)
+                return top + int(row), left + int(column)
+    return None

@@ -1,0 +1,236 @@
+"""KernelKMeans."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.kernel.fit import Search, fit_graph, fit_matrix
+from protomeans._algorithms.kernel.functions import KernelFunction
+from protomeans._algorithms.kernel.landmarks import fit_landmarks
+from protomeans._arrays import Doubles
+from protomeans._estimators.arrays import check_weights
+from protomeans._estimators.base import ConvergenceWarning
+from protomeans._estimators.center_model import warn_of_empty_clusters
+from protomeans._estimators.kernel_input import (
+    adapt_kernel,
+    check_kernel,
+    check_kernel_matrix,
+    check_n_runs,
+    check_neighbors,
+    check_rows,
+    check_start,
+    require_scipy,
+)
+from protomeans._estimators.kernel_model import KernelModel, plain_state
+from protomeans._estimators.parameters import (
+    check_choice,
+    check_integer,
+    check_n_clusters,
+    check_optional_integer,
+    check_threads,
+)
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._machine import available_memory
+
+_DEFAULT_MEMORY_LIMIT = 1 << 30
+
+
+class KernelKMeans(KernelModel):
+    """Weighted k-means in the feature space of a kernel, which can separate rings and spirals.
+
+    For shapes, use ``objective="normalized_cut"``: it needs no parameter but `n_clusters`.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    kernel : str or callable, default="rbf"
+        - "rbf": exp(-gamma·|x - y|²), so a width c is gamma = 1 / c².
+        - "laplacian": exp(-gamma·Σ|x - y|).
+        - "polynomial" or "poly": (gamma·x·y + coef0) ** degree.
+        - "linear": x·y.
+        - "cosine": x·y / (|x||y|), and 0 for a row of zeros.
+        - "precomputed": X is the kernel matrix, dense or sparse.
+        - A callable gets two tables of rows, A and B, and returns shape (len(A), len(B)).
+    gamma : float, optional
+        By default it is chosen from the data, so that rescaling X does not change the result.
+    degree : int, default=3
+    coef0 : float, default=1.0
+    objective : {"inertia", "normalized_cut"}, default="inertia"
+        "normalized_cut" takes the kernel for the affinities of a graph. It weights each row by its degree
+        and divides each value by the degrees of its two rows, so the inertia is the cut plus a constant.
+    init : str or integer array-like of shape (n_samples,), default="auto"
+        The starting partition.
+
+        - "auto": "k-means++" for the inertia, and "spectral" for the normalised cut.
+        - "k-means++": the nearest of seeds drawn by squared distance in feature space.
+        - "random": a random label for each row.
+        - "spectral": k-means on the leading eigenvectors. Needs SciPy.
+    n_init : int or "auto", default="auto"
+        The number of runs, of which the best is kept. "auto" is 10 for "random", and otherwise 1.
+    max_iter : int, default=300
+        The most iterations in a run.
+    n_landmarks : int, optional
+        Approximate: run `KMeans` on a Nyström map from this many rows. The normalised cut takes it as leave
+        to use a neighbour graph instead.
+    n_neighbors : int, "auto" or None, default="auto"
+        For the normalised cut of "rbf" and "laplacian", keep only the edges to each row's nearest neighbours.
+        None keeps all. "auto" keeps all up to 10,000 rows, and 10 beyond. Needs SciPy.
+    verbose : int or bool, default=0
+        Print the objective after each iteration.
+    random_state : int, RandomState or Generator, optional
+        None draws from NumPy's global stream.
+    n_threads : int, optional
+        By default, the cores that the process may use.
+    memory_limit : int, optional
+        The bytes that the kernel matrix may take: by default 2**30, and never over half of what is available.
+        A larger one is recomputed in blocks, with the same result.
+    progress : bool, default=False
+        Show a bar on a fit that lasts over half a second. Needs tqdm.
+
+    Attributes
+    ----------
+    labels_ : int32 ndarray of shape (n_samples,)
+        Once a run has converged, ``predict(X)``, barring ties within rounding.
+    inertia_ : float
+        The weighted sum of squared distances in feature space from the rows to their clusters' means.
+    gamma_ : float or None
+        The gamma used, or None for a kernel that has none.
+    n_iter_ : int
+        The iterations of the best run.
+    inertia_history_ : ndarray of shape (n_iter_,)
+        The best run's objective after each iteration.
+    run_inertias_ : ndarray of shape (n_runs,)
+        Each run's final objective.
+    n_features_in_ : int
+    feature_names_in_ : object ndarray of shape (n_features,)
+        Only after a fit on a frame whose column names are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from protomeans import KernelKMeans
+    >>> angles = np.linspace(0, 6.2, 100)
+    >>> circle = np.c_[np.cos(angles), np.sin(angles)]
+    >>> model = KernelKMeans(2, objective="normalized_cut", random_state=0).fit(np.r_[circle, 2 * circle])
+    >>> len(set(model.labels_[:100])), len(set(model.labels_[100:])), len(set(model.labels_))
+    (1, 1, 2)
+    """
+
+    __module__ = "protomeans"
+
+    inertia_: float
+    gamma_: float | None
+    n_iter_: int
+    inertia_history_: Doubles
+    run_inertias_: Doubles
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        kernel: str | KernelFunction = "rbf",
+        gamma: float | None = None,
+        degree: int = 3,
+        coef0: float = 1.0,
+        objective: str = "inertia",
+        init: str | ArrayLike = "auto",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        n_landmarks: int | None = None,
+        n_neighbors: int | str | None = "auto",
+        verbose: int = 0,
+        random_state: RandomStateLike = None,
+        n_threads: int | None = None,
+        memory_limit: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.objective = objective
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.n_landmarks = n_landmarks
+        self.n_neighbors = n_neighbors
+        self.verbose = verbose
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.memory_limit = memory_limit
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the clusters. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Finite real numbers. With a precomputed kernel, a symmetric matrix, dense or sparse.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Finite, not negative, and not all 0.
+
+        Returns
+        -------
+        self
+        """
+        kernel = check_kernel(self.kernel, self.gamma, self.degree, self.coef0)
+        data = check_rows(X, kernel)
+        if kernel.is_precomputed:
+            check_kernel_matrix(data)
+        n_rows = data.shape[0]
+        weights = check_weights(1.0 if sample_weight is None else sample_weight, n_rows)
+        assert weights is not None
+        cut = check_choice("objective", self.objective, ("inertia", "normalized_cut")) == "normalized_cut"
+        n_clusters = check_n_clusters(self.n_clusters, n_rows)
+        start = check_start(self.init, n_rows, n_clusters, cut=cut)
+        n_init = check_n_runs(self.n_init, start)
+        max_iter = check_integer("max_iter", self.max_iter)
+        n_landmarks = check_optional_integer("n_landmarks", self.n_landmarks)
+        n_neighbors = check_neighbors(self.n_neighbors, n_landmarks, kernel, n_rows, cut=cut)
+        memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
+        n_threads = check_threads(self.n_threads)
+        rng = check_random_state(self.random_state)
+        if n_neighbors is not None or (isinstance(start, str) and start == "spectral" and not n_landmarks):
+            require_scipy()
+
+        shown = Progress("KernelKMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose)
+        with shown, np.errstate(all="ignore"):
+            search = Search(n_clusters, start, n_init, max_iter, rng, n_threads, shown.on_iteration)
+            kernel = adapt_kernel(kernel, data, weights, cut=cut, n_threads=n_threads)
+            points = kernel.prepare(data)
+            if n_neighbors is not None:
+                fit = fit_graph(kernel, points, weights, search, n_neighbors)
+            elif n_landmarks is not None:
+                fit = fit_landmarks(kernel, points, weights, search, n_landmarks, memory_limit)
+            else:
+                limit = _DEFAULT_MEMORY_LIMIT if memory_limit is None else memory_limit
+                limit = min(limit, available_memory() // 2)
+                fit = fit_matrix(kernel, points, weights, search, cut=cut, memory_limit=limit)
+
+        if fit.cycled:
+            warnings.warn(
+                "The labels went round in a cycle, as they can when a kernel is not positive semi-definite. "
+                "The best partition met was kept. Add a constant to the kernel's diagonal to prevent this.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        warn_of_empty_clusters(fit.cluster_weights)
+        return self._commit(
+            X,
+            data.shape[1],
+            labels_=fit.labels,
+            inertia_=fit.inertia,
+            gamma_=kernel.gamma,
+            n_iter_=len(fit.history),
+            inertia_history_=fit.history,
+            run_inertias_=fit.run_inertias,
+            _state_=plain_state(kernel, fit.model, n_clusters, data),
+        )
