@@ -7,7 +7,7 @@ import argparse
 import resource
 import time
 
-from harness import datasets
+from harness import datasets, synthetic
 from sklearn.datasets import make_moons
 from sklearn.metrics import adjusted_rand_score
 
@@ -16,8 +16,7 @@ from protomeans import KernelKMeans
 CUT = {"n_clusters": 2, "objective": "normalized_cut"}
 FITS = {
     "exact": ("patches", 50_000, {"n_clusters": 20}),
-    "landmarks": ("patches", 1_000_000, {"n_clusters": 20, "n_landmarks": 100}),
-    "whole-cut": ("moons", 50_000, {**CUT, "n_neighbors": None}),
+    "landmarks": ("blobs", 1_000_000, {"n_clusters": 20, "n_landmarks": 100}),
     "graph-cut": ("moons", 50_000, CUT),
     "large-graph-cut": ("moons", 1_000_000, CUT),
 }
@@ -29,6 +28,8 @@ def main() -> None:
     name, n_rows, parameters = FITS[parser.parse_args().fit]
     if name == "moons":
         X, truth = make_moons(n_rows, noise=0.05, random_state=0)
+    elif name == "blobs":
+        X, truth = synthetic.blobs(n_rows, 16, 40), None
     else:
         X, truth = datasets.patches(per_photograph=n_rows // 4), None
 

@@ -32,7 +32,7 @@ def tslearn(case: Case) -> Call:
     from tslearn.clustering import KernelKMeans
 
     is_warm_up = len(case.X) < N_ROWS
-    X = case.X[:100] if is_warm_up else case.X
+    X = (case.X[:100] if is_warm_up else case.X)[:, :, np.newaxis]  # It takes rows as time series.
     model = KernelKMeans(case.k, kernel="rbf", kernel_params={"gamma": gamma_of(case.name)}, random_state=0)
 
     def call() -> np.ndarray:
@@ -61,7 +61,7 @@ JOBS = [
             Entrant("tslearn", tslearn),
         ],
         inertia,
-        {"patches": ["patches-gamma-10", "patches-gamma-100"]},
+        {"patches": ["patches-gamma-10", "patches-gamma-100"]},  # At gamma 1 tslearn gives no labels.
         slack=1e-12,
         load=load,
     )

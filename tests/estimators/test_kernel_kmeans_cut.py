@@ -1,5 +1,9 @@
 """The normalised cut finds shapes with no tuning."""
 
+import runpy
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -88,3 +92,11 @@ def test_the_spectral_start_serves_the_inertia_too(kernel):
     X, truth = make_blobs(500, 5, centers=4, random_state=3)
     model = KernelKMeans(4, kernel=kernel, init="spectral", random_state=0).fit(X)
     assert adjusted_rand_score(truth, model.labels_) == 1
+
+
+def test_the_example_draws_its_pictures(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setattr(sys, "argv", ["kernel_shapes.py", "--output", str(tmp_path)])
+    runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/kernel_shapes.py"), run_name="__main__")
+    assert capsys.readouterr().out.count("1.00 by KernelKMeans") == 3
+    assert len(list(tmp_path.glob("*.png"))) == 2

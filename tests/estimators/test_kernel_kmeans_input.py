@@ -69,6 +69,11 @@ def test_distances_beyond_float64(options, scale, remedy):
         KernelKMeans(2, **options).fit(X * scale)
 
 
+def test_weights_too_near_zero_are_refused():
+    with pytest.raises(ValueError, match="too near 0"):
+        KernelKMeans(2).fit(X, sample_weight=1e-305)
+
+
 def test_given_labels_make_one_run():
     with pytest.warns(RuntimeWarning, match="Making one"):
         assert len(KernelKMeans(2, init=np.arange(20) % 2, n_init=3).fit(X).run_inertias_) == 1

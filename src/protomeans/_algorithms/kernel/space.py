@@ -38,6 +38,9 @@ class Space:
 
 def plain_space(gram: Gram, diagonal: Doubles, weights: Doubles, n_threads: int) -> Space:
     require_finite(diagonal)
+    if weights.max() < 1e-250:
+        raise ValueError("sample_weight is too near 0 for float64. Multiply it by a constant.")
+    weights = np.where(reciprocal(weights) > 0, weights, 0)
     return Space(gram, weights, weights, np.ones(len(weights)), diagonal, n_threads)
 
 

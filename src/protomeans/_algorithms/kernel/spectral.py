@@ -90,7 +90,10 @@ def _scaled_leading(gram: Gram, scales: Doubles, loops: Doubles, count: int, rng
 
     def multiply(vectors: Doubles) -> Doubles:
         scaled = scaling * vectors
-        products = np.concatenate([gram.take(part) @ scaled for part in blocks(size, size)])
+        if isinstance(gram, SparseGram):
+            products = gram.matrix @ scaled
+        else:
+            products = np.concatenate([gram.take(part) @ scaled for part in blocks(size, size)])
         result: Doubles = scaling * (products - loops[:, np.newaxis] * scaled)
         return result
 
