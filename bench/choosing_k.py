@@ -54,9 +54,7 @@ def main():
             PrototypeClassifierCV(range(1, 21), cv=2, random_state=seed).fit(X, y) for seed in range(20)
         ]
         errors = [search.cv_errors_.min() for search in searches]
-        print(
-            f"\npima, lowest error over 20 seeds: mean {np.mean(errors):.2%}, {min(errors):.2%} to {max(errors):.2%}"
-        )
+        print(f"\npima, 20 seeds: mean {np.mean(errors):.2%}, {min(errors):.2%} to {max(errors):.2%}")
 
 
 if __name__ == "__main__":

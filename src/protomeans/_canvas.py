@@ -42,7 +42,8 @@ def colours(count: int) -> Doubles:
     """RGB rows. Past ten, hues step by the golden ratio, so that close numbers get distant ones."""
     if count <= 10:
         return np.asarray(colormaps["tab10"](np.arange(count)))[:, :3]
-    return 0.85 * np.asarray(colormaps["turbo"](0.05 + 0.9 * (np.arange(count) * 0.618034 % 1)))[:, :3]
+    hues: Doubles = np.asarray(colormaps["turbo"](0.05 + 0.9 * (np.arange(count) * 0.618034 % 1)))
+    return 0.85 * hues[:, :3]
 
 
 class Canvas:

@@ -249,7 +249,7 @@ def _curve(
     x, first = np.unique(x, return_index=True)
     (curve,) = ax.plot(x, y[first], marker="o", markersize=3.5, linestyle=line)
     if chosen is not None:
-        ring = {"marker": "o", "markersize": 11, "fillstyle": "none", "linestyle": "none"}
+        ring: dict[str, Any] = {"marker": "o", "markersize": 11, "fillstyle": "none", "linestyle": "none"}
         ax.plot(chosen, y[first][x == chosen], color=curve.get_color(), label=f"chosen: {chosen}", **ring)
         ax.legend()
     ax.set(xlabel=xlabel, ylabel=ylabel)

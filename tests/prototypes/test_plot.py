@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
-from protomeans import TSVQ, KMeans, PrototypeClassifier, PrototypeClassifierCV, plot, select_k
+from protomeans import TSVQ, KernelKMeans, KMeans, PrototypeClassifier, PrototypeClassifierCV, plot, select_k
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 y = np.arange(150) % 3
@@ -99,6 +99,14 @@ def test_regions_of_a_tree_follow_its_descent(ax):
     labels = model.predict(points)
     assert (labels != nearest(points, model.cluster_centers_)).any()
     assert len(set(zip(labels, pixels.reshape(-1, 3) @ [1, 3, 9], strict=True))) == 7
+
+
+def test_kernel_model_has_regions_and_no_centres(ax):
+    model = KernelKMeans(3, random_state=0).fit(X)
+    (rows,) = plot.clusters(model, X, ax=ax).collections
+    sizes = np.unique(rows.get_facecolors(), axis=0, return_counts=True)[1]
+    assert sorted(sizes) == sorted(np.bincount(model.labels_))
+    assert len(np.unique(np.asarray(ax.images[0].get_array()).sum(axis=2))) == 3
 
 
 @pytest.mark.parametrize("rows", [X, WIDE], ids=["2-D", "30-D"])
