@@ -46,6 +46,8 @@ else:
     __all__ = sorted(_EXPORTS)
 
     def __getattr__(name: str) -> object:
+        if name == "plot":
+            return _importlib.import_module(f"{__name__}.{name}")
         if name not in _EXPORTS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         value = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
