@@ -103,7 +103,9 @@ cdef class Job:
         for r in range(GRAM_ROWS):
             out[r] = self.scratch + (worker * GRAM_ROWS + r) * self.columns.width
 
-    cdef Py_ssize_t tile(self, const Py_ssize_t* rows, Py_ssize_t n_rows, Py_ssize_t first, double** out) noexcept nogil:
+    cdef Py_ssize_t tile(
+        self, const Py_ssize_t* rows, Py_ssize_t n_rows, Py_ssize_t first, double** out
+    ) noexcept nogil:
         """Write the values of up to GRAM_ROWS rows in the strip from column `first`, and return its width."""
         cdef Py_ssize_t r, d = self.columns.kernel.n_features
         cdef Py_ssize_t width = min(self.columns.width, self.columns.n_columns - first)

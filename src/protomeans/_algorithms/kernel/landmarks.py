@@ -62,7 +62,7 @@ def fit_landmarks(
 
 def _draw_landmarks(points: Doubles, weights: Doubles, count: int, rng: RandomState) -> Doubles:
     """Distinct rows, drawn by weight. All the rows are sorted only if a first draw meets copies."""
-    rows = random_rows(DenseSource(points, weights), min(count, np.count_nonzero(weights)), rng)
+    rows = random_rows(DenseSource(points, weights), min(count, int(np.count_nonzero(weights))), rng)
     landmarks = distinct_rows(points[rows], weights[rows]).points
     if len(landmarks) < len(rows):
         nodes = distinct_rows(points, weights)

@@ -108,7 +108,7 @@ class KernelPartition:
 
         self._departed += [self._totals(left, size[rows]) for size in self._sizes]
         remaining = np.array([self._totals(labels, size) for size in self._sizes])
-        stale = (self._departed > _CANCELLATION_LIMIT * remaining).any(axis=0)
+        stale = np.logical_or(*(self._departed > _CANCELLATION_LIMIT * remaining))
         if stale.any():
             self.sums[stale] = self._departed[:, stale] = 0
             rows = np.flatnonzero(stale[labels] & (weights > 0))
