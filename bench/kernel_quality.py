@@ -4,10 +4,12 @@ PROTOMEANS_BENCH_DATA=folder python bench/kernel_quality.py
 """
 
 import os
+import signal
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sklearn.cluster import SpectralClustering
@@ -17,6 +19,7 @@ from sklearn.metrics import adjusted_rand_score
 from protomeans import KernelKMeans, KMeans
 
 SEEDS = range(5)
+CPU_SECONDS = 3  # for one fit; an eigensolver can take far longer on a graph that falls apart
 TABLES = "jain", "spiral", "flame", "atom", "chainlink", "ring"
 GENERATED = {
     "moons, noise 0.05": partial(make_moons, 1000, noise=0.05),
@@ -46,19 +49,33 @@ def shapes() -> Iterator[tuple[str, list[tuple[np.ndarray, np.ndarray]]]]:
         yield name, [make(random_state=seed) for seed in SEEDS]
 
 
+def give_up(*_: object) -> None:
+    raise TimeoutError
+
+
+def cell(method: Callable[..., Any], draws: list[tuple[np.ndarray, np.ndarray]]) -> str:
+    """The mean score, and the worst where it differs."""
+    scores = []
+    try:
+        for seed, (X, truth) in zip(SEEDS, draws, strict=True):
+            signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
+            scores.append(
+                adjusted_rand_score(truth, method(len(set(truth)), random_state=seed).fit_predict(X))
+            )
+    except TimeoutError:
+        return f"stopped after {CPU_SECONDS} s"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    mean, worst = f"{np.mean(scores):z.2f}", f"{min(scores):z.2f}"
+    return mean if mean == worst else f"{mean} ({worst})"
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", module="sklearn")
+    signal.signal(signal.SIGPROF, give_up)
     print(f"| data | {' | '.join(METHODS)} |\n{'| --- ' * (len(METHODS) + 1)}|")
     for name, draws in shapes():
-        cells = []
-        for method in METHODS.values():
-            scores = [
-                adjusted_rand_score(truth, method(len(set(truth)), random_state=seed).fit_predict(X))
-                for seed, (X, truth) in zip(SEEDS, draws, strict=True)
-            ]
-            mean, worst = f"{np.mean(scores):z.2f}", f"{min(scores):z.2f}"
-            cells.append(mean if mean == worst else f"{mean} ({worst})")
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print(f"| {name} | {' | '.join(cell(method, draws) for method in METHODS.values())} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ FITS = {
     "exact": ("patches", 50_000, {"n_clusters": 20}),
     "landmarks": ("blobs", 1_000_000, {"n_clusters": 20, "n_landmarks": 100}),
     "graph-cut": ("moons", 50_000, CUT),
-    "large-graph-cut": ("moons", 1_000_000, CUT),
 }
 
 

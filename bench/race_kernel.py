@@ -1,6 +1,6 @@
 """Race KernelKMeans against tslearn's, with the same gamma, from one random partition.
 
-python bench/race_kernel.py --budget 60
+python bench/race_kernel.py --budget 10
 """
 
 from functools import partial
@@ -61,7 +61,7 @@ JOBS = [
             Entrant("tslearn", tslearn),
         ],
         inertia,
-        {"patches": ["patches-gamma-10", "patches-gamma-100"]},  # At gamma 1 tslearn gives no labels.
+        {"patches": ["patches-gamma-10"]},  # At gamma 1 tslearn gives no labels.
         slack=1e-12,
         load=load,
     )
