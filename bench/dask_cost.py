@@ -16,9 +16,9 @@ N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 20
 NETWORK_BYTES_PER_SECOND = 125e6  # assumed: 1 Gbit/s through the scheduler
 
 
-def seconds_per_pass(X: np.ndarray, n_chunks: int, client: object, n_passes: int) -> float:
+def seconds_per_pass(X: np.ndarray, n_chunks: int, n_passes: int) -> float:
     """The mean over the first passes of a fit, with the chunks already on the workers."""
-    source = DaskSource(as_table(cluster.spread(client, X, n_chunks)), None, Settings(1, "auto"))
+    source = DaskSource(as_table(cluster.spread(X, n_chunks)), None, Settings(1, "auto"))
     source.feature_summary()  # waits for the chunks
     partition, centers = source.partition(N_CLUSTERS), X[:N_CLUSTERS]
     start = time.perf_counter()
@@ -32,12 +32,12 @@ def main() -> None:
     X = blobs(8 * CHUNK_ROWS, N_FEATURES, 40)
     centers = X[:N_CLUSTERS]
     sums_bytes = len(pickle.dumps(Chunk(X[:1000], None, 0, Settings(1, "auto")).sums(centers)))
-    with cluster.start(2) as client:
+    with cluster.start(2):
         # Chunks of 100 rows take no time, which leaves the overhead.
-        few, many = (seconds_per_pass(X[: 100 * count], count, client, 5) for count in (2, 302))
+        few, many = (seconds_per_pass(X[: 100 * count], count, 5) for count in (2, 302))
         per_task = (many - few) / 300
-        per_row = (seconds_per_pass(X, 2, client, N_PASSES) - few) / (len(X) / 2)
-        check = seconds_per_pass(X, 8, client, N_PASSES)
+        per_row = (seconds_per_pass(X, 2, N_PASSES) - few) / (len(X) / 2)
+        check = seconds_per_pass(X, 8, N_PASSES)
 
     def predict(n_rows: int, n_workers: int) -> str:
         n_chunks = n_rows // CHUNK_ROWS

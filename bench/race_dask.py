@@ -27,9 +27,8 @@ def load(name: str) -> Case:
 
 
 def iterate(module: str, case: Case) -> Call:
-    from distributed import wait
-
-    wait(X := cluster.spread(own_client(), case.X, N_CHUNKS))
+    own_client()
+    X = cluster.spread(case.X, N_CHUNKS)
     model = import_module(module).KMeans(case.k, init=case.init, max_iter=ITERATIONS, tol=0)
 
     def call() -> np.ndarray:

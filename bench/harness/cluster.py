@@ -1,6 +1,6 @@
-"""A Dask cluster on this machine alone, and rows spread evenly over its workers."""
+"""A Dask cluster on this machine alone, and rows spread over its workers."""
 
-from itertools import cycle
+import tempfile
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,22 @@ def start(n_workers: int = 2) -> Any:
     )
 
 
-def spread(client: Any, X: np.ndarray, n_chunks: int) -> Any:
-    """X as a Dask array that is already in the workers' memory."""
+def spread(X: np.ndarray, n_chunks: int) -> Any:
+    """X as a Dask array that the active client's workers have read into their memory."""
     import dask.array as da
+    from distributed import wait
 
-    parts, workers = np.array_split(X, n_chunks), list(client.nthreads())
-    futures = [
-        client.scatter(part, workers=[worker], hash=False)
-        for part, worker in zip(parts, cycle(workers), strict=False)
-    ]
-    graph = {(f"spread-{futures[0].key}", i, 0): future for i, future in enumerate(futures)}
-    chunks = tuple(map(len, parts)), X.shape[1:]
-    return da.Array(graph, f"spread-{futures[0].key}", chunks, X.dtype).persist()
+    with tempfile.TemporaryDirectory() as folder:
+        parts = np.array_split(X, n_chunks)
+        paths = [f"{folder}/{position}.npy" for position in range(n_chunks)]
+        for path, part in zip(paths, parts, strict=True):
+            np.save(path, part)
+        chunks = tuple(map(len, parts)), X.shape[1:]
+        array = da.from_array(np.array(paths)[:, np.newaxis], chunks=1)
+        array = array.map_blocks(_load, chunks=chunks, meta=X[:0]).persist()
+        wait(array)
+    return array
+
+
+def _load(path: np.ndarray) -> np.ndarray:
+    return np.load(path.item())
