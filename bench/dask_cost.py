@@ -12,7 +12,7 @@ from protomeans._algorithms.chunk import Chunk, Settings
 from protomeans._algorithms.dask_source import DaskSource
 from protomeans._estimators.dask_input import as_table
 
-N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 20
+N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 10
 NETWORK_BYTES_PER_SECOND = 125e6  # assumed: 1 Gbit/s through the scheduler
 
 
@@ -29,15 +29,15 @@ def seconds_per_pass(X: np.ndarray, n_chunks: int, n_passes: int) -> float:
 
 
 def main() -> None:
-    X = blobs(8 * CHUNK_ROWS, N_FEATURES, 40)
+    X = blobs(4 * CHUNK_ROWS, N_FEATURES, 40)
     centers = X[:N_CLUSTERS]
     sums_bytes = len(pickle.dumps(Chunk(X[:1000], None, 0, Settings(1, "auto")).sums(centers)))
     with cluster.start(2):
         # Chunks of 100 rows take no time, which leaves the overhead.
-        few, many = (seconds_per_pass(X[: 100 * count], count, 5) for count in (2, 302))
-        per_task = (many - few) / 300
-        per_row = (seconds_per_pass(X, 2, N_PASSES) - few) / (len(X) / 2)
-        check = seconds_per_pass(X, 8, N_PASSES)
+        few, many = (seconds_per_pass(X[: 100 * count], count, 3) for count in (2, 102))
+        per_task = (many - few) / 100
+        per_row = (seconds_per_pass(X[: 2 * CHUNK_ROWS], 2, N_PASSES) - few) / CHUNK_ROWS
+        check = seconds_per_pass(X, 4, N_PASSES)
 
     def predict(n_rows: int, n_workers: int) -> str:
         n_chunks = n_rows // CHUNK_ROWS

@@ -1,6 +1,6 @@
 """Race protomeans.dask.KMeans against dask-ml's, each on two worker processes of its own.
 
-python bench/race_dask.py --budget 100
+python bench/race_dask.py --budget 20 --turns 2
 """
 
 from functools import cache, partial
@@ -15,8 +15,8 @@ from harness.synthetic import blobs
 
 N_ROWS = 10_000_000
 N_CHUNKS = 10
-ITERATIONS = 10
-SHAPES = {"16-features": (16, 64), "4-features": (4, 8)}  # features, clusters
+ITERATIONS = 5
+SHAPES = {"16-features": (16, 64)}  # features, clusters
 
 own_client = cache(cluster.start)
 

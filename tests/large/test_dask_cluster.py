@@ -3,6 +3,8 @@
 import os
 import signal
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import dask
 import dask.array as da
@@ -97,3 +99,14 @@ def test_a_killed_worker_changes_no_bit(client, monkeypatch):
     after_iteration(4, kill_a_worker, monkeypatch)
     assert_equal(outcome(KMeans(**PARAMETERS).fit(X)), expected)
     assert len(lost) >= 4
+
+
+def test_a_pool_of_processes_gives_the_same_bits():
+    model, rows = KMeans(3, max_iter=2, random_state=0), X[:20_000:10]
+    with dask.config.set(scheduler="synchronous"):
+        expected = outcome(model.fit(rows))
+    with (
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+        dask.config.set(scheduler="processes", pool=pool),
+    ):
+        assert_equal(outcome(model.fit(rows)), expected)

@@ -10,6 +10,7 @@ import zarr
 from hard_data import KINDS, blobs, problems
 from numpy.testing import assert_array_equal, assert_equal
 
+import protomeans
 from protomeans import KMeans, assign, centroids, kmeans_plusplus
 from protomeans._algorithms import sliced
 
@@ -94,6 +95,18 @@ def test_real_libraries(store):
     model = KMeans(4, max_iter=3, random_state=0, n_threads=2)
     assert_equal(fitted(model.fit(stored)), fitted(model.fit(X)))
     assert_array_equal(model.predict(stored), model.labels_)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name", [name for name in protomeans.__all__ if hasattr(getattr(protomeans, name), "fit")]
+)
+def test_every_estimator_takes_a_stored_array(name):
+    kind = getattr(protomeans, name)
+    y = np.arange(120) % 3
+    X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
+    model = kind(random_state=0).fit(Stored(X), y)
+    assert_array_equal(model.predict(Stored(X)), kind(random_state=0).fit(X, y).predict(X))
 
 
 def test_blocks_are_whole_stored_chunks():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from protomeans._algorithms.float_range import check_underflow, overflow_error
 from protomeans._algorithms.refill import refilled_labels
-from protomeans._algorithms.sliced import SlicedArray
+from protomeans._algorithms.sliced import BlockCache, SlicedArray
 from protomeans._algorithms.source import Moments
 from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
@@ -19,6 +20,7 @@ from protomeans._kernels.frame import Frame
 from protomeans._kernels.full_scan import FullScan
 from protomeans._kernels.rows import Rows
 from protomeans._kernels.seeding import SeedDistances
+from protomeans._kernels.sliced_rows import SlicedRows
 from protomeans._kernels.sums import ClusterSums
 from protomeans._machine import available_memory, require_memory
 
@@ -47,11 +49,13 @@ class DenseSource:
         self.X, self.weights = X, weights
         self.n_threads, self.algorithm, self.memory_limit = n_threads, algorithm, memory_limit
         if isinstance(X, SlicedArray):
-            self.rows: Rows = X.kernel_rows(weights, n_threads, memory_limit)
+            cache = BlockCache(X, n_threads, memory_limit)
+            self.rows: Rows = SlicedRows(cache.fetch, X.shape, X.dtype, weights, n_threads)
+            self._block_bytes = cache.max_bytes
             # Only these two strategies read the rows in the order in which they are stored.
             self.algorithm = "lloyd" if algorithm == "lloyd" else "rows"
         else:
-            self.rows = Rows(X, weights, n_threads)
+            self.rows, self._block_bytes = Rows(X, weights, n_threads), 0
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
         self.dtype = center_dtype(X.dtype)
 
@@ -129,11 +133,16 @@ class DenseSource:
             spare = min(spare, available_memory() // 2 - needed)
         if self.memory_limit is not None:
             spare = min(spare, self.memory_limit - needed)
-        return max(spare, 0)
+        return max(spare - self._block_bytes, 0)
 
     def fits_in_memory(self) -> bool:
-        """False for a file too large to stay in the page cache."""
-        return not isinstance(self.X, np.memmap) or self.X.nbytes < available_memory() // 2
+        """False for rows read by slices, and for a file too large to stay in the page cache."""
+        if isinstance(self.X, SlicedArray):
+            return False
+        owner: Any = self.X
+        while isinstance(owner, np.ndarray):  # The checks of X leave a plain view of a np.memmap.
+            owner = owner.base
+        return not isinstance(owner, mmap.mmap) or self.X.nbytes < available_memory() // 2
 
     def finite(self, value: float) -> float:
         if not value < np.inf:

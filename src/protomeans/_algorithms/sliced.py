@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._arrays import Array, Doubles
-from protomeans._kernels.sliced_rows import SlicedRows
+from protomeans._arrays import Array
 from protomeans._machine import available_memory, require_memory
 
 _BLOCK_BYTES = 1 << 21  # enough to hide the cost of a call to the library
@@ -92,11 +91,6 @@ class SlicedArray:
                 self.failure = error
                 raise
 
-    def kernel_rows(self, weights: Doubles | None, n_threads: int, memory_limit: int | None) -> SlicedRows:
-        room = min(self.nbytes // 2 + _CACHE_BYTES, available_memory() // 4)
-        cache = BlockCache(self, n_threads, room if memory_limit is None else min(room, memory_limit // 2))
-        return SlicedRows(cache.fetch, self.shape, self.dtype, weights, n_threads)
-
     def _checked(self, block: Any, start: int, stop: int) -> Array:
         if np.shape(block) != (stop - start, self.shape[1]):
             raise ValueError(
@@ -126,10 +120,13 @@ class SlicedArray:
 class BlockCache:
     """The blocks read last, for the kernels that step back to recheck a row.
 
-    A block is a whole number of the stored chunks where `room` allows, so that none is decoded twice.
+    A block is a whole number of the stored chunks where memory allows, so that none is decoded twice.
     """
 
-    def __init__(self, array: SlicedArray, n_threads: int, room: int) -> None:
+    def __init__(self, array: SlicedArray, n_threads: int, memory_limit: int | None) -> None:
+        room = min(array.nbytes // 2 + _CACHE_BYTES, available_memory() // 4)
+        if memory_limit is not None:
+            room = min(room, memory_limit // 2)
         self._array = array
         self._blocks: OrderedDict[int, Array] = OrderedDict()
         self._lock = threading.Lock()
@@ -138,7 +135,9 @@ class BlockCache:
         most_rows = max(room // (2 * n_uncached), _BLOCK_BYTES // 32) // array.row_bytes
         n_chunks = max(1, min(_BLOCK_BYTES // array.row_bytes, most_rows) // array.chunk_rows)
         self._block_rows = max(1, min(n_chunks * array.chunk_rows, most_rows))
-        self._capacity = max(n_uncached, min(_CACHE_BYTES, room // 2) // (self._block_rows * array.row_bytes))
+        block_bytes = self._block_rows * array.row_bytes
+        self._capacity = max(n_uncached, min(_CACHE_BYTES, room // 2) // block_bytes)
+        self.max_bytes = (self._capacity + n_uncached) * block_bytes
 
     def fetch(self, row: int, alone: bool) -> tuple[int, Array]:
         """The first row of a block that holds `row`, and the block."""

@@ -94,6 +94,11 @@ class KMeans(local.KMeans):
         memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
         settings, rng = self._settings(), check_random_state(self.random_state)
         check_flag("copy_x", self.copy_x)
+        if check_flag("refine", self.get_params().get("refine", False)):
+            raise ValueError(
+                "refine=True needs the rows on one machine. Refine a protomeans.KMeans on a sample of them, "
+                "and pass its centres as init."
+            )
         table = as_measured_table(X)
         n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
 
