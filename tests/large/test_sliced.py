@@ -14,6 +14,10 @@ import protomeans
 from protomeans import KMeans, assign, centroids, kmeans_plusplus
 from protomeans._algorithms import sliced
 
+# A kernel model needs its rows in memory, and converts them.
+EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__ if name != "KernelKMeans"]
+ESTIMATORS = [value for value in EXPORTS if hasattr(value, "fit")]
+
 
 class Stored:
     """Offers nothing but slices of whole rows, and notes each."""
@@ -98,11 +102,8 @@ def test_real_libraries(store):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "name", [name for name in protomeans.__all__ if hasattr(getattr(protomeans, name), "fit")]
-)
-def test_every_estimator_takes_a_stored_array(name):
-    kind = getattr(protomeans, name)
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_every_euclidean_estimator_takes_a_stored_array(kind):
     y = np.arange(120) % 3
     X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
     model = kind(random_state=0).fit(Stored(X), y)
