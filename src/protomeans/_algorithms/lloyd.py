@@ -14,6 +14,8 @@ from protomeans._arrays import Doubles, Floats, Labels
 # "refill" gives an empty cluster a far row. "keep" leaves its centre where it is.
 EmptyPolicy = Literal["refill", "keep"]
 
+_BLOCK_VALUES = 1 << 14
+
 
 @dataclass(frozen=True)
 class Clustering:
@@ -39,11 +41,13 @@ def lloyd(
     objective_tol: float = 0.0,
     on_empty: EmptyPolicy = "refill",
     on_iteration: Callable[[int, float], None] | None = None,
+    is_last: Callable[[Floats], bool] | None = None,
 ) -> Clustering:
     """Iterate from `centers`, whose dtype the result keeps, for 1 to `max_iter` iterations.
 
     `tol` limits the centres' total squared shift, as a share of the features' mean variance, and
     `objective_tol` the objective's relative decrease. `on_iteration` gets the count and the objective.
+    `is_last` sees the centres before each move, with the rows assigned to them, and may make it the last.
     A partition may be used again with other centres: its bounds stay valid and spare work.
     """
     partition.assign(centers)
@@ -55,13 +59,15 @@ def lloyd(
 
     while not finished:
         if labels_changed or _needs_refill(partition, on_empty):
+            last = is_last is not None and is_last(centers)
             previous_centers, previous_objective = centers, objective
             centers, out_of_rows = _move_centers(partition, centers, on_empty)
             labels_changed = partition.assign(centers) > 0
             objective = partition.objective(centers)
             finished = (
-                out_of_rows
-                or _squared_shift(previous_centers, centers) <= shift_limit
+                last
+                or out_of_rows
+                or _shift_is_within(previous_centers, centers, shift_limit)
                 or (objective_tol > 0 and previous_objective - objective < objective_tol * objective)
             )
         else:
@@ -114,7 +120,13 @@ def _revive_empty_centers(partition: Partition, centers: Floats) -> Floats:
     return centers
 
 
-def _squared_shift(old: Floats, new: Floats) -> float:
+def _shift_is_within(old: Floats, new: Floats, limit: float) -> bool:
+    """Whether the total squared shift is at most `limit`. A few centres usually show that it is not."""
+    total, count = 0.0, _BLOCK_VALUES // old.shape[1] + 1
     with np.errstate(over="ignore", under="ignore"):
-        step = np.subtract(new, old, dtype=np.float64)
-        return float(np.square(step, out=step).sum())
+        for start in range(0, len(old), count):
+            step = np.subtract(new[start : start + count], old[start : start + count], dtype=np.float64)
+            total += float(np.square(step, out=step).sum())
+            if total > limit:
+                return False
+    return True
