@@ -60,7 +60,7 @@ def test_the_formula_agrees_with_the_dense_one(kind):
 @pytest.mark.parametrize("kind", ["signed", "counts", "offset", "float32"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_moments_follow_the_labels(kind, weighted):
-    X = table(kind)
+    X = table(kind, 80, 16)
     weights = np.random.default_rng(0).integers(0, 4, len(X)) / 3 if weighted else None
     source = source_of(X, weights)
     partition = source.partition(6)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from protomeans._algorithms.float_range import check_underflow, finite, overflow_error
 from protomeans._algorithms.refill import refilled_labels
 from protomeans._algorithms.source import Moments
 from protomeans._arrays import Doubles, Floats, Indices, Labels
@@ -19,15 +20,11 @@ from protomeans._kernels.sparse_sums import SparseSums
 from protomeans._machine import require_memory
 
 _BLOCK_ROWS = 1 << 12
-_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
-_OVERFLOW = (
-    "The distances overflow: X, the centres or the weights are too large. Divide them by a constant first."
-)
 _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features that no row uses."
 
 
 class SparseSource:
-    """`X` is tidy: CSR of float32 or float64, with ascending columns and no stored zero. It is read in place."""
+    """`X`, read in place, is tidy: CSR of float32 or float64, with ascending columns and no stored zero."""
 
     def __init__(self, X: Any, weights: Doubles | None = None, *, n_threads: int = 1) -> None:
         self.X, self.weights, self.n_threads = X, weights, n_threads
@@ -57,25 +54,25 @@ class SparseSource:
     def distances(self, centers: Floats, labels: Labels) -> Doubles:
         with _overflow_refused():
             squared = SparseCenters(self.rows, centers).own_distances(labels)
-        _finite(squared.max())
+        finite(squared.max())
         return squared
 
     def inertia(self, centers: Floats, labels: Labels) -> float:
         squared = self.distances(centers, labels)
         with np.errstate(over="ignore", under="ignore"):
-            return _finite(float((squared if self.weights is None else squared * self.weights).sum()))
+            return finite(float((squared if self.weights is None else squared * self.weights).sum()))
 
     def transform(self, centers: Floats, dtype: np.dtype[Any]) -> Floats:
         with _overflow_refused():
             result = SparseCenters(self.rows, centers).all_distances(dtype)
-        _finite(float(result.max()))
+        finite(float(result.max()))
         return result
 
     def moments(self, labels: Labels, n_clusters: int) -> Moments:
         self._require_centers(n_clusters + 8, 8)
         sums = SparseSums(self.rows, n_clusters)
         sums.update(labels)
-        _finite(sums.scatters.max())
+        finite(sums.scatters.max())
         return Moments(sums.weights, sums.means, sums.scatters)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
@@ -108,15 +105,6 @@ class SparseSource:
         self._require_centers(8, 8)
         return SparseSeeder(self)
 
-    def refuse_underflow(self) -> None:
-        *_, low, high = self.feature_summary()
-        spread = float((high - low).max())
-        if 0 < spread < _SMALLEST_SPREAD:
-            raise ValueError(
-                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow float64. "
-                "Multiply X by a constant first."
-            )
-
     def _require_centers(self, count: int, bytes_per_value: int) -> None:
         n_bytes = count * self.n_features * bytes_per_value
         require_memory(n_bytes, f"Working with centres of {self.n_features:,} features", _FEWER_FEATURES)
@@ -132,7 +120,7 @@ class SparseSource:
                     f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, "
                     f"column {column}. Drop such rows or impute their values."
                 )
-        return ValueError(_OVERFLOW)
+        return overflow_error()
 
 
 class SparsePartition:
@@ -140,12 +128,14 @@ class SparsePartition:
         self.source = source
         self.labels: Labels = np.empty(source.n_rows, np.int32)
         self.nearest = SparseNearest(source.rows, n_clusters, self.labels)
+        self.centers: SparseCenters  # those of the last `assign`
         self.sums = SparseSums(source.rows, n_clusters)
         self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
 
     def assign(self, centers: Floats) -> int:
         with _overflow_refused():
-            self.nearest.assign(SparseCenters(self.source.rows, centers))
+            self.centers = SparseCenters(self.source.rows, centers)
+            self.nearest.assign(self.centers)
         return self.sums.update(self.labels)
 
     def refill(self, centers: Floats) -> None:
@@ -156,12 +146,14 @@ class SparsePartition:
 
     def objective(self, centers: Floats) -> float:
         with _overflow_refused():
-            return _finite(self.sums.objective(SparseCenters(self.source.rows, centers)))
+            known = (
+                self.centers if self.centers.array is centers else SparseCenters(self.source.rows, centers)
+            )
+        return finite(self.sums.objective(known))
 
     def inertia(self, centers: Floats) -> float:
         inertia = self.source.inertia(centers, self.labels)
-        if inertia < _SMALLEST_SPREAD**2 * self.moments.weights.sum() * self.source.n_features:
-            self.source.refuse_underflow()
+        check_underflow(self.source, inertia, self.moments)
         return inertia
 
     def variance(self) -> float:
@@ -196,10 +188,4 @@ def _overflow_refused() -> Iterator[None]:
     try:
         yield
     except FloatingPointError:
-        raise ValueError(_OVERFLOW) from None
-
-
-def _finite(value: float) -> float:
-    if not value < np.inf:
-        raise ValueError(_OVERFLOW)
-    return value
+        raise overflow_error() from None

@@ -56,7 +56,8 @@ cdef class SparseNearest:
 
     def assign(self, SparseCenters centers not None):
         cdef Py_ssize_t c
-        if centers.rows is not self.rows or centers.n_centers != self.n_centers:
+        cdef SparseRows rows = self.rows
+        if centers.rows is not rows or centers.n_centers != self.n_centers:
             raise ValueError(f"Expected {self.n_centers} centres for the same rows.")
         self.centers, self.overflowed = centers, False
         self.filtering = self.table.lines != NULL
@@ -66,9 +67,9 @@ cdef class SparseNearest:
             for c in range(self.n_centers):
                 self.table.norms[c] = <float>centers.norms[c].high
                 self.table.lengths[c] = length_above(centers.norms[c].high)
-            parallel_for(fill_lines, <void*>self, self.rows.n_features, 4.0 * self.n_centers, self.rows.n_threads)
-        cdef double cycles = self.rows.mean_count() * (self.table.stride if self.filtering else 20 * self.n_centers)
-        parallel_for(assign_rows, <void*>self, self.rows.n_rows, cycles, self.rows.n_threads)
+            parallel_for(fill_lines, <void*>self, rows.n_features, 4.0 * self.n_centers, rows.n_threads)
+        cdef double per_entry = self.table.stride if self.filtering else 20 * self.n_centers
+        parallel_for(assign_rows, <void*>self, rows.n_rows, per_entry * rows.mean_count(), rows.n_threads)
         self.centers = None
         if self.overflowed:
             raise FloatingPointError
@@ -103,7 +104,7 @@ cdef class SparseNearest:
                 overlaps[c] |= line[c] != 0
 
     cdef int32_t decide(
-        self, const pm_sparse_row* row, double norm, const int32_t* rivals, Py_ssize_t count, const int32_t* overlaps
+        self, const pm_sparse_row* row, double norm, int32_t* rivals, Py_ssize_t count, int32_t* overlaps
     ) noexcept nogil:
         cdef double squared, least = INFINITY
         cdef int32_t c, winner = 0

@@ -20,7 +20,8 @@ cdef class SparseRows:
     def __init__(self, starts, columns, values, Py_ssize_t n_features, weights, int n_threads):
         starts = np.require(starts, np.intp, ["C", "A"])
         self.n_rows, self.n_features, self.n_entries = len(starts) - 1, n_features, len(values)
-        if self.n_rows < 1 or starts[0] != 0 or starts[self.n_rows] != self.n_entries or (np.diff(starts) < 0).any():
+        spans_entries = self.n_rows > 0 and starts[0] == 0 and starts[self.n_rows] == self.n_entries
+        if not spans_entries or (np.diff(starts) < 0).any():
             raise ValueError("The row pointers must rise from 0 to the number of entries.")
         self.n_threads, self.tiles = max(1, min(n_threads, MAX_THREADS)), active_tiles()
         self.is_wide, self.is_double = columns.dtype == np.int64, values.dtype == np.float64

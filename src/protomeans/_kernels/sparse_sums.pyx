@@ -14,11 +14,12 @@ from protomeans._kernels.buffers cimport Arena, checked_labels, doubles
 from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.sparse_centers cimport SparseCenters
 from protomeans._kernels.sparse_rows cimport SparseRows
-from protomeans._kernels.tiles cimport pm_sparse_row, sparse_column, sparse_value
+from protomeans._kernels.tiles cimport pm_sparse_row, prefetch, sparse_column, sparse_value
 
 
 cdef enum:
-    SCRATCH_BYTES = 32 << 20  # fewer threads are used where their tallies would take more than this and the means
+    AHEAD = 4
+    SCRATCH_BYTES = 32 << 20  # the threads' tallies take at most this, beyond the size of the means
 
 
 cdef struct Tally:  # of one feature in one cluster, over the rows where it is not 0; all 0 between clusters
@@ -89,7 +90,8 @@ cdef class SparseSums:
         if centers.rows is not self.rows or centers.n_centers != self.n_clusters:
             raise ValueError(f"Expected {self.n_clusters} centres for the same rows.")
         self.centers = centers
-        parallel_for(measure_objectives, <void*>self, self.n_clusters, 4.0 * self.rows.n_features, self.n_threads)
+        cdef double cycles = 4.0 * self.rows.n_features
+        parallel_for(measure_objectives, <void*>self, self.n_clusters, cycles, self.n_threads)
         self.centers = None
         for c in range(self.n_clusters):
             total += self.objectives[c]
@@ -114,7 +116,7 @@ cdef class SparseSums:
         cdef Py_ssize_t* features = self.features + worker * (d + 1)
         cdef double* mean = self.mean_of + c * d
         cdef Py_ssize_t i, j, entry, heaviest, n_used = 0
-        cdef double weight, difference, part, total_weight = 0, scatter = 0
+        cdef double weight, difference, absent, total_weight = 0, scatter = 0
         cdef pm_sparse_row row
         cdef Tally* tally
 
@@ -125,20 +127,24 @@ cdef class SparseSums:
             return
         heaviest = members[0]
         for i in range(size):
-            if self.rows.weight(members[i]) > self.rows.weight(heaviest):
+            if self.rows.weights and self.rows.weights[members[i]] > self.rows.weights[heaviest]:
                 heaviest = members[i]
         row = self.rows.row(heaviest)
         for entry in range(row.count):
             tallies[sparse_column(&row, entry)].anchor = sparse_value(&row, entry)
 
         for i in range(size):
+            self.fetch(members[min(i + AHEAD, size - 1)], members[min(i + 2 * AHEAD, size - 1)])
             row, weight = self.rows.row(members[i]), self.rows.weight(members[i])
             total_weight += weight
             for entry in range(row.count):
                 j = features[n_used] = sparse_column(&row, entry)
-                n_used += tallies[j].weight == 0
-                tallies[j].total += weight * (sparse_value(&row, entry) - tallies[j].anchor)
-                tallies[j].weight += weight
+                tally = tallies + j
+                n_used += tally.weight == 0
+                difference = sparse_value(&row, entry) - tally.anchor
+                tally.total += weight * difference
+                tally.weight += weight
+                scatter += weight * difference * difference
 
         for i in range(n_used):
             j = features[i]
@@ -147,16 +153,20 @@ cdef class SparseSums:
                 mean[j] = tally.anchor
             else:
                 mean[j] = (tally.anchor * tally.weight + tally.total) / total_weight
-            scatter += (total_weight - tally.weight) * mean[j] * mean[j]  # the rows where it is 0
+            # Add the rows where the feature is 0, then move the whole sum from the anchor to the mean.
+            absent = (total_weight - tally.weight) * tally.anchor
+            difference = tally.total - absent
+            scatter += absent * tally.anchor - difference * (difference / total_weight)
             tally.anchor = tally.total = tally.weight = 0
+        self.weight_of[c], self.scatter_of[c] = total_weight, 0 if scatter < 0 else scatter
 
-        for i in range(size):
-            row, part = self.rows.row(members[i]), 0
-            for entry in range(row.count):
-                difference = sparse_value(&row, entry) - mean[sparse_column(&row, entry)]
-                part += difference * difference
-            scatter += self.rows.weight(members[i]) * part
-        self.weight_of[c], self.scatter_of[c] = total_weight, scatter
+    cdef inline void fetch(self, Py_ssize_t soon, Py_ssize_t later) noexcept nogil:
+        """A cluster's rows lie far apart, so they are asked for in advance."""
+        cdef pm_sparse_row row = self.rows.row(soon)
+        prefetch(self.rows.starts + later)
+        prefetch(row.columns)
+        prefetch(row.values)
+        prefetch(<const char*>row.values + 64)
 
     cdef void measure_objective(self, Py_ssize_t c) noexcept nogil:
         cdef const double* mean = self.mean_of + c * self.rows.n_features
