@@ -15,6 +15,7 @@ _EXPORTS = {
     "LBG": "_estimators.lbg",
     "PrototypeClassifier": "_estimators.prototype_classifier",
     "PrototypeClassifierCV": "_estimators.prototype_classifier_cv",
+    "SphericalKMeans": "_estimators.spherical",
     "TSVQ": "_estimators.tsvq",
     "XMeans": "_estimators.xmeans",
     "KernelKMeans": "_estimators.kernel_kmeans",
@@ -37,6 +38,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV as PrototypeClassifierCV
     from protomeans._estimators.selection import KSelection as KSelection
     from protomeans._estimators.selection import select_k as select_k
+    from protomeans._estimators.spherical import SphericalKMeans as SphericalKMeans
     from protomeans._estimators.steps import assign as assign
     from protomeans._estimators.steps import centroids as centroids
     from protomeans._estimators.steps import kmeans_plusplus as kmeans_plusplus
@@ -46,7 +48,7 @@ else:
     __all__ = sorted(_EXPORTS)
 
     def __getattr__(name: str) -> object:
-        if name == "plot":
+        if name in ("plot", "vq"):
             return _importlib.import_module(f"{__name__}.{name}")
         if name not in _EXPORTS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -22,7 +22,7 @@ class _BlankSeed(ISeedSequence):
         return [0] * n_words
 
 
-def check_random_state(random_state: object) -> RandomState:
+def check_random_state(random_state: object, name: str = "random_state") -> RandomState:
     """The stream to draw from. A caller's generator is advanced, and None is NumPy's global stream."""
     if random_state is None:
         return RandomState(np.random.get_bit_generator())  # type: ignore[attr-defined, unused-ignore]
@@ -34,9 +34,7 @@ def check_random_state(random_state: object) -> RandomState:
         rng = RandomState(MT19937(_BlankSeed()))  # type: ignore[arg-type]
         rng.seed(int(random_state))
         return rng
-    raise invalid(
-        "random_state", random_state, "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator"
-    )
+    raise invalid(name, random_state, "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator")
 
 
 def pack_random_state(value: object) -> dict[str, Any] | None:

@@ -8,6 +8,7 @@ from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import Source
 from protomeans._algorithms.sparse import SparseSource
+from protomeans._arrays import Doubles
 from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights
 from protomeans._estimators.frames import frame_values, is_frame
 from protomeans._estimators.parameters import check_choice, check_optional_integer, check_threads
@@ -42,6 +43,13 @@ def make_source(
     """Check all of these arguments, as a user gave them, and make the source."""
     data = check_data(X)
     weights = check_weights(sample_weight, data.shape[0])
+    return source_of(data, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)
+
+
+def source_of(
+    data: Any, weights: Doubles | None, *, n_threads: int | None, algorithm: str, memory_limit: int | None
+) -> Source:
+    """`make_source` for data and weights that are checked already."""
     n_threads = check_threads(n_threads)
     algorithm = check_choice("algorithm", algorithm, ALGORITHMS)
     memory_limit = check_optional_integer("memory_limit", memory_limit, 0)

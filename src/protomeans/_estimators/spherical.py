@@ -1,0 +1,169 @@
+"""SphericalKMeans."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.spherical import (
+    UnitRows,
+    on_sphere,
+    unit_centers,
+    unit_rows,
+    unit_sparse_rows,
+)
+from protomeans._arrays import Doubles, Floats
+from protomeans._estimators.arrays import check_weights
+from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.parameters import (
+    check_integer,
+    check_n_clusters,
+    check_real,
+)
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sources import check_data, source_of
+from protomeans._estimators.sparse import is_sparse
+from protomeans._estimators.starts import InitLike, check_init, check_n_init
+
+
+class SphericalKMeans(CenterModel):
+    """k-means by cosine similarity: a row counts by its direction, and every centre has unit length.
+
+    The model works on a copy of X scaled to unit length, so `transform` gives √(2 - 2·cos), and the
+    objective is the sum of w·(2 - 2·cos). A row of zeros has no direction. It moves no centre and adds
+    nothing to the objective; its label is 0, and `transform` puts it at √2 from every centre.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    init : str, array-like of shape (n_clusters, n_features) or callable, default="k-means++"
+        As in `KMeans`, on the unit rows. The centres are scaled to unit length, and a random row
+        replaces one that is 0.
+    n_init, max_iter, tol, objective_tol, verbose, random_state, algorithm, n_threads, memory_limit, progress
+        As in `KMeans`. `memory_limit` does not count the copy of X.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        Unit vectors: float32 for float32 input, and otherwise float64. Centres set by hand count by
+        their direction.
+    labels_ : int32 ndarray of shape (n_samples,)
+        Always ``predict(X)``: the most similar centre, and the lowest on a tie.
+    inertia_ : float
+        The sum of w·(2 - 2·cos) for these centres and labels.
+    n_iter_, inertia_history_, run_inertias_, n_features_in_, feature_names_in_
+        As in `KMeans`.
+
+    Examples
+    --------
+    >>> from protomeans import SphericalKMeans
+    >>> model = SphericalKMeans(2, init=[[1, 0], [0, 1]]).fit([[4, 3], [400, 300], [0, 0.1], [0, 50]])
+    >>> model.labels_.tolist(), model.cluster_centers_.round(6).tolist()
+    ([0, 0, 1, 1], [[0.8, 0.6], [0.0, 1.0]])
+    """
+
+    __module__ = "protomeans"
+
+    n_iter_: int
+    inertia_history_: Doubles
+    run_inertias_: Doubles
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: InitLike = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        objective_tol: float = 0.0,
+        verbose: int = 0,
+        random_state: RandomStateLike = None,
+        algorithm: str = "auto",
+        n_threads: int | None = None,
+        memory_limit: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.objective_tol = objective_tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.algorithm = algorithm
+        self.n_threads = n_threads
+        self.memory_limit = memory_limit
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the centres. If the fit fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            Finite real numbers. It is not changed.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Finite, not negative, and not 0 for every nonzero row.
+
+        Returns
+        -------
+        self
+        """
+        source = self._make_source(X, sample_weight)
+        if source.weights is not None and not source.weights.any():
+            raise ValueError("Every row of X that has weight is all zeros. Give rows that have a direction.")
+        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        seeding = on_sphere(check_init(self.init, source.units))
+        n_init = check_n_init(self.n_init, self.init)
+        max_iter = check_integer("max_iter", self.max_iter)
+
+        name = "SphericalKMeans"
+        with Progress(name, max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
+            runs = kmeans(
+                source,
+                n_clusters,
+                seeding,
+                check_random_state(self.random_state),
+                n_init=n_init,
+                max_iter=max_iter,
+                tol=check_real("tol", self.tol),
+                objective_tol=check_real("objective_tol", self.objective_tol),
+                on_iteration=progress.on_iteration,
+            )
+        best = runs.best
+        best.labels[source.is_zero] = 0
+        warn_of_empty_clusters(best.cluster_weights)
+        return self._commit(
+            X,
+            source.n_features,
+            cluster_centers_=best.centers,
+            labels_=best.labels,
+            inertia_=best.inertia,
+            n_iter_=best.n_iter,
+            inertia_history_=best.history,
+            run_inertias_=runs.inertias,
+        )
+
+    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> UnitRows:
+        data = check_data(X)
+        weights = check_weights(sample_weight, data.shape[0])
+        units, is_zero = unit_sparse_rows(data) if is_sparse(data) else unit_rows(data)
+        if is_zero.any():
+            weights = np.where(is_zero, 0.0, 1.0 if weights is None else weights)
+        flat = source_of(
+            units, weights, n_threads=self.n_threads, algorithm=self.algorithm, memory_limit=self.memory_limit
+        )
+        return UnitRows(flat, units, is_zero)
+
+    def _centers(self) -> Floats:
+        centers, is_zero = unit_centers(super()._centers())
+        if is_zero.any():
+            raise ValueError(f"Row {is_zero.argmax()} of cluster_centers_ is all zeros. Give it a direction.")
+        return centers

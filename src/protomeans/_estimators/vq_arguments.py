@@ -1,0 +1,76 @@
+"""The arguments of `protomeans.vq`, which follow SciPy's conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from protomeans._algorithms.source import Source
+from protomeans._algorithms.vq import Stream
+from protomeans._arrays import Array, Floats
+from protomeans._estimators.arrays import as_real_array, check_centers, check_table_shape
+from protomeans._estimators.frames import frame_values, is_frame
+from protomeans._estimators.parameters import invalid
+from protomeans._estimators.randomness import check_random_state
+from protomeans._estimators.sources import make_source
+from protomeans._machine import require_memory
+
+
+def observations(given: Any, name: str, *, scalar_allowed: bool = False) -> Array:
+    values = frame_values(given) if is_frame(given) else as_real_array(given, name)
+    if values.ndim > 2 or (values.ndim == 0 and not scalar_allowed):
+        raise ValueError(
+            f"{name} must be 1-D or 2-D, but has shape {values.shape}. Give an observation a row."
+        )
+    return values
+
+
+def as_table(values: Array, name: str) -> Array:
+    table = values if values.ndim == 2 else values.reshape(-1, 1)
+    check_table_shape(table.shape, name)
+    return table
+
+
+def source(values: Array, name: str, n_threads: int | None) -> Source:
+    return make_source(as_table(values, name), n_threads=n_threads)
+
+
+def code_book(codes: Array, name: str, values: Array, dtype: np.dtype[Any] | None = None) -> Floats:
+    """`codes` as a table of centres for the observations in `values`."""
+    if codes.shape[1:] != values.shape[1:]:
+        raise ValueError(
+            f"{name} has shape {codes.shape}, and the observations have shape {values.shape}. "
+            "Give both the same number of dimensions and of features."
+        )
+    return check_centers(as_table(codes, name), name, dtype)
+
+
+def is_count(given: Array) -> bool:
+    return given.size == 1 and given.ndim < 2
+
+
+def count(given: Array, name: str, *, most: int | None) -> int:
+    number = given.item()
+    if not (1 <= number < 2**31 and number == int(number)):
+        raise invalid(name, number, "a whole number from 1 to 2**31 - 1, or a table of starting centres")
+    if most is not None and number > most:
+        raise ValueError(
+            f"{name}={int(number)} is more than the {most} observations. Ask for fewer clusters."
+        )
+    return int(number)
+
+
+def require_centers(n_clusters: int, rows: Source) -> None:
+    n_bytes = 56 * n_clusters * (rows.n_features + 16)
+    require_memory(n_bytes, f"Working with {n_clusters:,} centres", "Ask for fewer clusters.")
+
+
+def stream(rng: Any, seed: Any) -> Stream:
+    if rng is not None and seed is not None:
+        raise TypeError("rng and seed are two forms of one argument. Give only rng.")
+    if rng is not None:
+        return np.random.default_rng(rng)
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return check_random_state(None if seed is np.random else seed, "seed")

@@ -1,0 +1,223 @@
+"""The functions of `scipy.cluster.vq`, with SciPy's meanings. SciPy itself is not needed.
+
+Here a distortion is a mean distance, not a squared one, and a 1-D array is a column of observations.
+"""
+
+from __future__ import annotations
+
+import warnings as _warnings
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+import numpy as _np
+
+from protomeans._algorithms import vq as _rules
+from protomeans._estimators import parameters as _parameters
+from protomeans._estimators import vq_arguments as _arguments
+
+if _TYPE_CHECKING:
+    from typing import Any
+
+    from numpy.typing import ArrayLike
+
+    from protomeans._arrays import Floats, Labels
+
+__all__ = ["ClusterError", "kmeans", "kmeans2", "vq", "whiten"]
+
+
+class ClusterError(Exception):
+    """`kmeans2` met an empty cluster, with ``missing="raise"``."""
+
+
+def whiten(obs: ArrayLike, check_finite: bool | None = None) -> Floats:
+    """Divide each feature by its standard deviation. The mean is not removed.
+
+    Parameters
+    ----------
+    obs : array-like of shape (n_samples, n_features) or (n_samples,)
+    check_finite : bool, optional
+        NaN and infinity are a ValueError, unless this is False. Their feature then becomes NaN.
+
+    Returns
+    -------
+    whitened : ndarray of the same shape
+        In the dtype of `obs` if that is a float, and otherwise float64.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a feature is constant. It is left as it is.
+    """
+    values = _arguments.observations(obs, "obs")
+    table = _arguments.as_table(values, "obs")
+    low, high = table.min(axis=0).astype(float), table.max(axis=0).astype(float)
+    size = _np.maximum(abs(low), abs(high))
+    if (check_finite is None or check_finite) and not _np.isfinite(size).all():
+        column = _np.isfinite(size).argmin()
+        raise ValueError(
+            f"obs holds NaN or infinity in column {column}. Drop such rows or impute their values."
+        )
+    constant = (low == high) & _np.isfinite(size)
+    if constant.any():
+        # Users filter this warning by its opening words, which are therefore SciPy's.
+        message = f"Some columns have standard deviation zero and stay unscaled: {_np.flatnonzero(constant)}."
+        _warnings.warn(message, RuntimeWarning, stacklevel=2)
+    exponents = _np.frexp(size)[1]  # Scaling by these is exact, and keeps the squares within range.
+    with _np.errstate(invalid="ignore", under="ignore"):
+        deviations = _np.ldexp(_np.ldexp(table, -exponents, dtype=float).std(axis=0), exponents)
+        whitened = _np.empty(table.shape, values.dtype if values.dtype.kind == "f" else float)
+        _np.divide(table, _np.where(constant, 1, deviations), out=whitened)
+    return whitened.reshape(values.shape)
+
+
+def vq(
+    obs: ArrayLike, code_book: ArrayLike, check_finite: bool = True, *, n_threads: int | None = None
+) -> tuple[Labels, Floats]:
+    """Find each observation's nearest code, the lowest on a tie.
+
+    Parameters
+    ----------
+    obs : array-like of shape (n_samples, n_features) or (n_samples,)
+    code_book : array-like of shape (n_codes, n_features) or (n_codes,)
+    check_finite : bool, default=True
+        Accepted for SciPy's sake. NaN and infinity are always a ValueError, at no cost.
+    n_threads : int, optional
+
+    Returns
+    -------
+    code : int32 ndarray of shape (n_samples,)
+    dist : ndarray of shape (n_samples,)
+        The Euclidean distance to that code: float32 where the two inputs promote to it, otherwise float64.
+    """
+    values, codes = _arguments.observations(obs, "obs"), _arguments.observations(code_book, "code_book")
+    centers = _arguments.code_book(codes, "code_book", values)
+    dtype = _np.dtype(_np.float32 if _np.result_type(values, codes) == _np.float32 else _np.float64)
+    if len(values) == 0:
+        return _np.empty(0, _np.int32), _np.empty(0, dtype)
+    source = _arguments.source(values, "obs", n_threads)
+    labels = source.nearest(centers)
+    return labels, _np.sqrt(source.distances(centers, labels)).astype(dtype, copy=False)
+
+
+def kmeans(
+    obs: ArrayLike,
+    k_or_guess: ArrayLike,
+    iter: int = 20,
+    thresh: float = 1e-5,
+    check_finite: bool = True,
+    *,
+    rng: Any = None,
+    seed: Any = None,
+    n_threads: int | None = None,
+) -> tuple[Floats, _np.floating[Any]]:
+    """Find a codebook by k-means, dropping any code that loses all its observations.
+
+    Parameters
+    ----------
+    obs : array-like of shape (n_samples, n_features) or (n_samples,)
+    k_or_guess : int, or array-like of shape (k, n_features) or (k,)
+        The number of codes, which start at random observations, or the starting codes.
+    iter : int, default=20
+        The number of runs, of which the one with the least distortion is kept. Given codes get one run.
+    thresh : float, default=1e-5
+        A run ends once an iteration changes the distortion by at most this much.
+    check_finite : bool, default=True
+        Accepted for SciPy's sake. NaN and infinity are always a ValueError, at no cost.
+    rng : int or Generator, optional
+        Anything that `numpy.random.default_rng` takes. By default, NumPy's global stream is used.
+    seed : int, RandomState or Generator, optional
+        The older form of `rng`, where an integer seeds a RandomState. Give at most one of the two.
+    n_threads : int, optional
+
+    Returns
+    -------
+    codebook : ndarray of shape (n_codes, n_features) or (n_codes,)
+        At most k codes: float32 for float32 observations, and otherwise float64.
+    distortion : float
+        The mean distance, not squared, from the observations to their nearest codes in `codebook`.
+    """
+    values = _arguments.observations(obs, "obs")
+    source = _arguments.source(values, "obs", n_threads)
+    n_runs = _parameters.check_integer("iter", iter)
+    threshold = _parameters.check_real("thresh", thresh)
+    stream = _arguments.stream(rng, seed)
+    given = _arguments.observations(k_or_guess, "k_or_guess", scalar_allowed=True)
+    if _arguments.is_count(given):
+        k = _arguments.count(given, "k_or_guess", most=source.n_rows)
+        starts = (_rules.random_points(source, k, stream) for _ in range(n_runs))
+        runs = (_rules.lloyd_dropping_empties(source, start, threshold) for start in starts)
+        codebook, distortion = min(runs, key=lambda run: run[1])
+    else:
+        start = _arguments.code_book(given, "k_or_guess", values, source.dtype)
+        codebook, distortion = _rules.lloyd_dropping_empties(source, start, threshold)
+    return codebook.reshape(-1, *values.shape[1:]), source.dtype.type(distortion)
+
+
+def kmeans2(
+    data: ArrayLike,
+    k: ArrayLike,
+    iter: int = 10,
+    thresh: float = 1e-5,
+    minit: str = "random",
+    missing: str = "warn",
+    check_finite: bool = True,
+    *,
+    rng: Any = None,
+    seed: Any = None,
+    n_threads: int | None = None,
+) -> tuple[Floats, Labels]:
+    """Run a fixed number of k-means iterations. A centre that has no observations stays where it is.
+
+    Parameters
+    ----------
+    data : array-like of shape (n_samples, n_features) or (n_samples,)
+    k : int, or array-like of shape (k, n_features) or (k,)
+        The number of clusters, or the starting centres.
+    iter : int, default=10
+        The number of iterations. Those that could change nothing are skipped.
+    thresh : float
+        Unused, as in SciPy.
+    minit : {"random", "points", "++", "matrix"}, default="random"
+        The start: draws from a Gaussian fitted to the data, random observations, k-means++, or `k` itself.
+    missing : {"warn", "raise"}, default="warn"
+        Whether an empty cluster gives a UserWarning or a `ClusterError`.
+    check_finite, rng, seed, n_threads
+        As in `kmeans`.
+
+    Returns
+    -------
+    centroid : ndarray of shape (k, n_features) or (k,)
+        float32 for float32 data, and otherwise float64.
+    label : int32 ndarray of shape (n_samples,)
+        Each observation's nearest row of `centroid`.
+    """
+    values = _arguments.observations(data, "data")
+    source = _arguments.source(values, "data", n_threads)
+    n_iter = _parameters.check_integer("iter", iter)
+    _parameters.check_choice("missing", missing, ("warn", "raise"))
+    stream = _arguments.stream(rng, seed)
+    given = _arguments.observations(k, "k", scalar_allowed=True)
+    if minit == "matrix" or not _arguments.is_count(given):
+        start = _arguments.code_book(given, "k", values, source.dtype)
+    else:
+        _parameters.check_choice("minit", minit, (*_rules.STARTS, "matrix"))
+        whole = _np.trunc(given.astype(float))
+        n_clusters = _arguments.count(whole, "k", most=source.n_rows if minit == "points" else None)
+        if whole != given:
+            _warnings.warn(f"k={given.item()} is not a whole number. Using {n_clusters}.", stacklevel=2)
+        _arguments.require_centers(n_clusters, source)
+        start = _rules.STARTS[minit](source, n_clusters, stream)
+
+    problems: list[str] = []
+
+    def on_empty(cluster: int) -> None:
+        # Users filter this warning by its opening words, which are therefore SciPy's.
+        problems.append(
+            f"One of the clusters is empty. Re-run with another start, or a lower k (cluster {cluster})."
+        )
+        if missing == "raise":
+            raise ClusterError(problems[0])
+
+    result = _rules.lloyd_keeping_empties(source, start, n_iter, on_empty)
+    if problems:
+        _warnings.warn(problems[0], stacklevel=2)
+    return result.centers.reshape(-1, *values.shape[1:]), result.labels
