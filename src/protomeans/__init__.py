@@ -13,6 +13,7 @@ _EXPORTS = {
     "KMeans": "_estimators.kmeans",
     "KSelection": "_estimators.selection",
     "LBG": "_estimators.lbg",
+    "MiniBatchKMeans": "_estimators.mini_batch",
     "PrototypeClassifier": "_estimators.prototype_classifier",
     "PrototypeClassifierCV": "_estimators.prototype_classifier_cv",
     "SphericalKMeans": "_estimators.spherical",
@@ -34,6 +35,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.kmeans import KMeans as KMeans
     from protomeans._estimators.kmeans import k_means as k_means
     from protomeans._estimators.lbg import LBG as LBG
+    from protomeans._estimators.mini_batch import MiniBatchKMeans as MiniBatchKMeans
     from protomeans._estimators.prototype_classifier import PrototypeClassifier as PrototypeClassifier
     from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV as PrototypeClassifierCV
     from protomeans._estimators.selection import KSelection as KSelection

@@ -1,100 +1,90 @@
-"""A better minimum than the one that Lloyd's iteration stopped in, by breathing (Fritzke 2020).
+"""A better minimum than the one that Lloyd's iteration stopped in.
 
-A breath adds centres where the error is greatest, iterates, takes as many away where they help
-least, and iterates again. It is kept only if the objective fell.
+Breathing (Fritzke 2020) comes first. A breath adds centres where the error is greatest, iterates, takes
+as many away where they help least, and iterates again. Single swaps then do the fine work.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import RandomState
 
+from protomeans._algorithms.batches import is_in_memory
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.source import Partition, Source
-from protomeans._arrays import Doubles, Floats, Indices
+from protomeans._algorithms.swaps import swapped_centers
+from protomeans._algorithms.ward import merged_centers, towards
+from protomeans._arrays import Doubles, Floats
 
 _SETTLED = 1e-3  # within a breath, iterations stop once they gain less than this share
-_WORTHWHILE = 1e-4  # a breath that gains less than this share makes the next one shallower
+_WORTHWHILE = 1e-3  # a breath that gains less than this share makes the next one shallower
 _MOST_ITERATIONS = 10_000  # only a guard against a cycle that rounding might cause
-_SPLIT_STEP = 0.25
-_BLOCK_VALUES = 1 << 20
+_MOST_COPIED_VALUES = 1 << 21
 
 
 def refine(source: Source, start: Clustering, rng: RandomState) -> Clustering:
-    """A fixed point of Lloyd's iteration whose objective is at most that of `start`."""
+    """A fixed point of Lloyd's iteration, no worse than `start`, whose history it continues."""
     n_clusters = len(start.centers)
-    if start.inertia == 0 or not start.cluster_weights.all():
+    if start.inertia == 0 or n_clusters == 1 or not start.cluster_weights.all():
         return start
+    centers = breathe(source, start.centers, rng)
     partition = source.partition(n_clusters)
-    best = _settle(partition, start.centers)
-    depth = (
-        min(max(5, math.isqrt(n_clusters)), n_clusters, source.n_rows - n_clusters) if n_clusters > 1 else 0
-    )
+    best = lloyd(partition, centers, max_iter=_MOST_ITERATIONS)
+    if best.inertia > 0 and (rows := _within_reach(source)) is not None:
+        swapped = lloyd(partition, swapped_centers(rows, best, rng), max_iter=_MOST_ITERATIONS)
+        best = min(best, swapped, key=lambda clustering: clustering.inertia)
+    if best.inertia > start.inertia:
+        return start
+    return replace(best, history=np.concatenate([start.history, best.history[best.history <= start.inertia]]))
+
+
+def breathe(source: Source, centers: Floats, rng: RandomState) -> Floats:
+    """The best centres met in a series of breaths, which get shallower until none is left."""
+    n_clusters = len(centers)
+    depth = min(max(5, math.isqrt(n_clusters)), n_clusters, source.n_rows - n_clusters)
+    best, errors = _settle(source.partition(n_clusters), centers)
     latest = best
-    while depth > 0:
-        wider = _settle(
-            source.partition(n_clusters + depth), _split_worst(source, partition, latest, depth, rng)
-        )
-        latest = _settle(partition, _merge_cheapest(wider, depth, source.n_threads))
+    while depth > 0 and best.inertia > 0:
+        more = np.concatenate([latest.centers, _twins_of_worst(source, latest, errors, depth, rng)])
+        wider, _ = _settle(source.partition(len(more)), more)
+        fewer = merged_centers(wider.centers, wider.cluster_weights, n_clusters, source.n_threads)
+        latest, errors = _settle(source.partition(n_clusters), fewer)
         if latest.inertia >= (1 - _WORTHWHILE) * best.inertia:
-            depth -= 1
+            depth -= 1 + depth // 6
         if latest.inertia < best.inertia:
             best = latest
-    final = lloyd(partition, best.centers, max_iter=_MOST_ITERATIONS)
-    return final if final.inertia <= start.inertia else start
+    return best.centers
 
 
-def _settle(partition: Partition, centers: Floats) -> Clustering:
-    return lloyd(partition, centers, max_iter=_MOST_ITERATIONS, objective_tol=_SETTLED)
+def _settle(partition: Partition, centers: Floats) -> tuple[Clustering, Doubles]:
+    """The clustering near these centres, and each cluster's scatter."""
+    clustering = lloyd(partition, centers, max_iter=_MOST_ITERATIONS, objective_tol=_SETTLED)
+    return clustering, partition.moments.scatters.copy()
 
 
-def _split_worst(
-    source: Source, partition: Partition, clustering: Clustering, count: int, rng: RandomState
+def _twins_of_worst(
+    source: Source, clustering: Clustering, errors: Doubles, count: int, rng: RandomState
 ) -> Floats:
-    """Add a centre to each of the clusters of greatest scatter, on the way to one of its rows."""
-    worst = np.argsort(-partition.moments.scatters, kind="stable")[:count]
+    """A second centre for each of the clusters of greatest error, towards a random row of it."""
+    worst = np.argsort(-errors, kind="stable")[:count]
     labels = (
         clustering.labels if source.weights is None else np.where(source.weights > 0, clustering.labels, -1)
     )
     rows = np.zeros(count, np.intp)
-    for i, (cluster, fraction) in enumerate(zip(worst, rng.random_sample(count), strict=True)):
-        members = np.flatnonzero(labels == cluster)
-        rows[i] = members[int(fraction * len(members))]
-    parents = clustering.centers[worst]
-    return np.concatenate([clustering.centers, parents + _SPLIT_STEP * (source.take(rows) - parents)])
+    for i, fraction in enumerate(rng.random_sample(count)):
+        if len(members := np.flatnonzero(labels == worst[i])):
+            rows[i] = members[int(fraction * len(members))]
+    return towards(clustering.centers[worst], source.take(rows))
 
 
-def _merge_cheapest(clustering: Clustering, count: int, n_threads: int) -> Floats:
-    """Merge `count` pairs of clusters, each time the pair that raises the objective least."""
-    centers, weights = clustering.centers.astype(np.float64), clustering.cluster_weights.copy()
-    alive = np.ones(len(centers), bool)
-    costs, partners = np.empty(len(centers)), np.empty(len(centers), np.intp)
-    stale = np.arange(len(centers))
-    for _ in range(count):
-        step = _BLOCK_VALUES // len(centers) + 1
-        for first in range(0, len(stale), step):
-            some = stale[first : first + step]
-            table = _merging_costs(centers, weights, some, n_threads)
-            table[:, ~alive] = np.inf
-            costs[some], partners[some] = table.min(axis=1), table.argmin(axis=1)
-        kept = int(costs.argmin())
-        gone = partners[kept]
-        if weights[gone]:
-            weights[kept] += weights[gone]
-            centers[kept] += weights[gone] / weights[kept] * (centers[gone] - centers[kept])
-        alive[gone], costs[gone] = False, np.inf
-        # Ward's cost is reducible: a merger is no cheaper a partner than the cheaper of its parts was.
-        stale = np.flatnonzero(alive & ((partners == kept) | (partners == gone)))
-    return centers[alive].astype(clustering.centers.dtype)
-
-
-def _merging_costs(centers: Doubles, weights: Doubles, some: Indices, n_threads: int) -> Doubles:
-    """Ward's cost of merging each of `some` clusters with each other one."""
-    distances = DenseSource(centers[some], n_threads=n_threads).transform(centers, np.dtype(np.float64))
-    with np.errstate(divide="ignore", over="ignore", under="ignore"):
-        costs: Doubles = np.square(distances) / (1 / weights[some, np.newaxis] + 1 / weights)
-    costs[np.arange(len(some)), some] = np.inf
-    return costs
+def _within_reach(source: Source) -> DenseSource | None:
+    """The rows where they can be read one at a time: in place, or in a small copy."""
+    if is_in_memory(source):
+        return source
+    if source.n_rows * source.n_features > _MOST_COPIED_VALUES:
+        return None
+    return DenseSource(source.take(np.arange(source.n_rows)), source.weights, n_threads=source.n_threads)

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import RandomState
 
+from protomeans._algorithms.moving_average import moving_average_centers
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Floats, Indices
 
@@ -84,7 +85,8 @@ SEEDINGS: dict[str, Seeding] = {
     "farthest": _centers_at(farthest_rows),
     "random-partition": random_partition_means,
     "uniform": uniform_points,
+    "mini-batch": moving_average_centers,
 }
 
 # These spread their centres out, so one run is the default. The others are restarted.
-SPREAD_OUT = frozenset({"k-means++", "farthest"})
+SPREAD_OUT = frozenset({"k-means++", "farthest", "mini-batch"})

@@ -8,6 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.refine import refine
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
@@ -34,10 +35,15 @@ class KMeans(CenterModel):
         - "farthest": a random row, then always the row farthest from those chosen.
         - "random-partition": the means of a random labelling.
         - "uniform": mean + sd·U[-1, 1] for each feature, kept inside its range.
+        - "mini-batch": moving averages over a few passes of mini-batches. On large data, a few
+          iterations from there end lower than a converged fit from "k-means++".
         - A callable gets ``(X, n_clusters, random_state=...)`` and returns centres.
     n_init : int or "auto", default="auto"
-        The number of runs, of which the best is kept. "auto" is 1 for "k-means++", "farthest"
-        and given centres, and otherwise 10.
+        The number of runs, of which the best is kept. "auto" is 1 for "k-means++", "farthest",
+        "mini-batch" and given centres, and otherwise 10.
+    refine : bool, default=False
+        Go on from the best run, moving centres from where they help least to where the error is greatest.
+        The result is never worse, and is a fixed point whatever `max_iter`, `tol` and `objective_tol`.
     max_iter : int, default=300
         The most iterations in a run.
     tol : float, default=1e-4
@@ -68,11 +74,11 @@ class KMeans(CenterModel):
     inertia_ : float
         The objective of these centres and labels.
     n_iter_ : int
-        The iterations of the best run.
+        The iterations of the best run and, with `refine`, of the last descent.
     inertia_history_ : ndarray of shape (n_iter_,)
-        The best run's objective after each iteration.
+        The objective after each of those iterations.
     run_inertias_ : ndarray of shape (n_runs,)
-        Each run's final objective. Of runs that end with the same clusters, the first is kept.
+        Each run's objective before `refine`. Of runs that end with the same clusters, the first is kept.
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
@@ -97,6 +103,7 @@ class KMeans(CenterModel):
         *,
         init: InitLike = "k-means++",
         n_init: int | str = "auto",
+        refine: bool = False,
         max_iter: int = 300,
         tol: float = 1e-4,
         objective_tol: float = 0.0,
@@ -111,6 +118,7 @@ class KMeans(CenterModel):
         self.n_clusters = n_clusters
         self.init = init
         self.n_init = n_init
+        self.refine = refine
         self.max_iter = max_iter
         self.tol = tol
         self.objective_tol = objective_tol
@@ -143,6 +151,8 @@ class KMeans(CenterModel):
         seeding = check_init(self.init, data)
         n_init = check_n_init(self.n_init, self.init)
         max_iter = check_integer("max_iter", self.max_iter)
+        refining = check_flag("refine", self.refine)
+        rng = check_random_state(self.random_state)
         check_flag("copy_x", self.copy_x)
         if n_clusters == 1 and self.algorithm == "elkan":
             message = 'With one cluster, algorithm="elkan" has nothing to rule out. Use "auto".'
@@ -153,14 +163,14 @@ class KMeans(CenterModel):
                 source,
                 n_clusters,
                 seeding,
-                check_random_state(self.random_state),
+                rng,
                 n_init=n_init,
                 max_iter=max_iter,
                 tol=check_real("tol", self.tol),
                 objective_tol=check_real("objective_tol", self.objective_tol),
                 on_iteration=progress.on_iteration,
             )
-        best = runs.best
+        best = refine(source, runs.best, rng) if refining else runs.best
         warn_of_empty_clusters(best.cluster_weights)
         return self._commit(
             X,

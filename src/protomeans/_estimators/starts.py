@@ -38,7 +38,7 @@ def check_init(init: Any, data: Any) -> Seeding:
 
 def check_n_init(n_init: object, init: object, restarts: int = 10) -> int:
     """The number of runs. "auto" is 1 for given centres and spread-out seedings, or else `restarts`."""
-    given_centers = not isinstance(init, str) and not callable(init)
+    given_centers = gives_centers(init)
     if isinstance(n_init, str) and n_init == "auto":
         return 1 if given_centers or (isinstance(init, str) and init in SPREAD_OUT) else restarts
     n_runs = check_integer("n_init", n_init, alternative='"auto"')
@@ -47,6 +47,10 @@ def check_n_init(n_init: object, init: object, restarts: int = 10) -> int:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
         return 1
     return n_runs
+
+
+def gives_centers(init: object) -> bool:
+    return not isinstance(init, str) and not callable(init)
 
 
 def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:

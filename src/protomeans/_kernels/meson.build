@@ -25,6 +25,9 @@ kernels = [
   'halves',
   'ordering',
   'seeding',
+  'neighbours',
+  'batch_step',
+  'row_moves',
 ]
 
 directives = 'language_level=3,boundscheck=False,wraparound=False,cdivision=True,auto_pickle=False'

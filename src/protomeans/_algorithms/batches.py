@@ -1,0 +1,154 @@
+"""Mini-batches of any source: which rows they hold, and the step that each one makes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeGuard
+
+import numpy as np
+from numpy.random import RandomState
+
+from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.source import Source
+from protomeans._algorithms.sparse import SparseSource
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._kernels.batch_step import BatchStep
+from protomeans._kernels.codebook import Codebook
+from protomeans._kernels.frame import Frame
+
+_PANEL = 16  # consecutive rows that share their candidates
+
+
+@dataclass(frozen=True)
+class Step:
+    """A batch's rows and labels and, by centre, their weight, their error and its squared move."""
+
+    rows: Indices
+    labels: Labels
+    weights: Doubles
+    errors: Doubles
+    shifts: Doubles
+
+
+def one_pass(source: Source, rng: RandomState) -> Indices:
+    """n rows in random order. Each comes as often as its share of the weight says, rounded up or down."""
+    offset = rng.random_sample()
+    order = rng.permutation(source.n_rows).astype(np.intp, copy=False)
+    if source.weights is None:
+        return order
+    shares = np.cumsum(source.weights[order] / source.weights.max())
+    ends = np.floor(shares * (source.n_rows / shares[-1]) + offset).clip(max=source.n_rows)
+    ends[shares == shares[-1]] = source.n_rows
+    counts = np.diff(ends, prepend=0).astype(np.intp)
+    return order if counts.max() == 1 else rng.permutation(np.repeat(order, counts))
+
+
+def some_rows(source: Source, rows: Indices, weights: Doubles | None) -> Source:
+    """A copy of some rows, with new weights. Sparse rows stay sparse."""
+    if isinstance(source, SparseSource):
+        return SparseSource(source.X[rows], weights, n_threads=source.n_threads)
+    return DenseSource(source.take(rows), weights, n_threads=source.n_threads)
+
+
+def is_in_memory(source: Source) -> TypeGuard[DenseSource]:
+    return isinstance(source, DenseSource) and isinstance(source.X, np.ndarray)
+
+
+class Stepper:
+    """Makes steps on batches of one source. An array in memory is read in place."""
+
+    def __init__(self, source: Source, n_clusters: int) -> None:
+        self.source = source
+        self.in_place = _DenseStepper(source, n_clusters) if is_in_memory(source) else None
+
+    def step(
+        self,
+        rows: Indices,
+        centers: Floats,
+        masses: Doubles,
+        weights: Doubles | None = None,
+        near: tuple[Labels, Labels] | None = None,
+        halves: Doubles | None = None,
+    ) -> Step:
+        """Move each of `centers` to the mean of itself, weighing its mass, and the rows that it wins.
+
+        `weights` replace the source's. `near` is a hint for each row and a table of each centre's
+        neighbours: 16 consecutive rows then choose among their hints' neighbours only. `halves` are running
+        means too, of ±(row - centre) with the sign that agrees with them: a step of 2-means in each cluster.
+        """
+        if self.in_place is not None:
+            labels, tallies = self.in_place.step(rows, centers, masses, weights, near, halves)
+        elif isinstance(batch := some_rows(self.source, rows, weights), DenseSource):
+            stepper = _DenseStepper(batch, len(centers))
+            labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, near, halves)
+        else:
+            labels, tallies = _step_on_source(batch, centers, masses, near, halves)
+        return Step(rows, labels, *tallies)
+
+
+class _DenseStepper:
+    def __init__(self, source: DenseSource, n_clusters: int) -> None:
+        self.source = source
+        self.codebook = Codebook(Frame(source.rows), n_clusters)
+        self.kernel = BatchStep(self.codebook)
+
+    def step(
+        self,
+        rows: Indices,
+        centers: Floats,
+        masses: Doubles,
+        weights: Doubles | None,
+        near: tuple[Labels, Labels] | None,
+        halves: Doubles | None,
+    ) -> tuple[Labels, Doubles]:
+        self.codebook.load(centers)
+        try:
+            labels = self.kernel.label(rows, *near or ())
+        except FloatingPointError:
+            raise self.source.nonfinite_error() from None
+        tallies = self.kernel.pull(centers, masses, weights, halves)
+        self.source.finite(float(tallies.max()) * len(centers))
+        return labels, tallies
+
+
+def _step_on_source(
+    batch: Source,
+    centers: Floats,
+    masses: Doubles,
+    near: tuple[Labels, Labels] | None,
+    halves: Doubles | None,
+) -> tuple[Labels, Doubles]:
+    if near is None:
+        labels = batch.nearest(centers)
+    else:
+        hints, neighbours = near
+        panels = np.arange(batch.n_rows) // _PANEL
+        barred = np.full((panels[-1] + 1, len(centers)), np.inf)
+        barred[panels[:, np.newaxis], neighbours[hints]] = 0
+        labels = (
+            (batch.transform(centers, np.dtype(np.float64)) + barred[panels]).argmin(axis=1).astype(np.int32)
+        )
+    if halves is not None:
+        _follow_halves(batch, labels, centers, masses, halves)
+    moments = batch.moments(labels, len(centers))
+    tallies = np.zeros((3, len(centers)))
+    for center in np.flatnonzero(moments.weights):
+        weight, offset = moments.weights[center], moments.means[center] - centers[center]
+        share, squared = weight / (masses[center] + weight), np.square(offset).sum()
+        centers[center] += share * offset
+        tallies[:, center] = weight, moments.scatters[center] + weight * squared, share**2 * squared
+    return labels, tallies
+
+
+def _follow_halves(batch: Source, labels: Labels, centers: Floats, masses: Doubles, halves: Doubles) -> None:
+    present, first_rows = np.unique(labels, return_index=True)
+    unset = ~halves[present].any(axis=1)
+    if unset.any():
+        halves[present[unset]] = batch.take(first_rows[unset]).astype(np.float64) - centers[present[unset]]
+    behind = batch.distances(centers - halves, labels) < batch.distances(centers + halves, labels)
+    sides = batch.moments(2 * labels + behind, 2 * len(centers))
+    for center in present:
+        both = slice(2 * center, 2 * center + 2)
+        if weight := sides.weights[both].sum():
+            ahead, back = sides.weights[both, np.newaxis] * (sides.means[both] - centers[center])
+            halves[center] += (ahead - back - weight * halves[center]) / (masses[center] + weight)

@@ -1,0 +1,251 @@
+"""MiniBatchKMeans."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Self
+
+from numpy.random import RandomState
+from numpy.typing import ArrayLike
+
+from protomeans._algorithms import mini_batch
+from protomeans._algorithms.running_means import RunningMeans
+from protomeans._algorithms.source import Source
+from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.parameters import (
+    check_flag,
+    check_integer,
+    check_n_clusters,
+    check_optional_integer,
+    check_real,
+)
+from protomeans._estimators.progress import Progress
+from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sources import check_data
+from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
+
+
+class MiniBatchKMeans(CenterModel):
+    """k-means from small random batches, or from a stream through `partial_fit`.
+
+    Each centre is a running mean of the rows that it has won. One seed gives the same bits whatever
+    `n_threads` and the CPU.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    init : str, array-like of shape (n_clusters, n_features) or callable, default="k-means++"
+        As for `KMeans`. A named seeding sees `init_size` rows.
+    max_iter : int, default=100
+        The most passes over the data.
+    batch_size : int, default=1024
+        The rows in a step of `fit`.
+    verbose : int or bool, default=0
+        Print the estimated objective after each step of `fit`.
+    compute_labels : bool, default=True
+        If False, there is no `labels_`. `fit` then estimates `inertia_`, and `partial_fit` leaves it out.
+    random_state : int, RandomState or Generator, optional
+        None draws from NumPy's global stream.
+    tol : float, default=0.0
+        Stop when a step's total squared shift is at most this share of the features' mean variance.
+        0 turns it off.
+    max_no_improvement : int or None, default=10
+        Stop after this many steps without a new low of the smoothed objective. None turns it off.
+    init_size : int, optional
+        The rows sampled for a seeding. By default, three times the larger of `batch_size` and `n_clusters`.
+    n_init : int or "auto", default="auto"
+        The number of seedings, of which the best is run. "auto" is 1 where it is for `KMeans`, or else 3.
+    reassignment_ratio : float, default=0.01
+        A centre with less than this share of the heaviest one's weight is moved into a cluster of great
+        error, if that is likely to gain more than it loses. 0 turns it off.
+    n_threads : int, optional
+        By default, the cores that the process may use.
+    progress : bool, default=False
+        Show a bar on a fit that lasts over half a second. Needs tqdm.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+        float32 if the first X was, and otherwise float64.
+    labels_ : int32 ndarray of shape (n_samples,)
+        ``predict(X)`` for the X of the last `fit` or `partial_fit`.
+    inertia_ : float
+        The objective of these centres and labels.
+    n_iter_ : int
+        The passes that `fit` began.
+    n_steps_ : int
+        The batches so far.
+    n_features_in_ : int
+    feature_names_in_ : object ndarray of shape (n_features,)
+        Only after a fit on a frame whose column names are strings.
+
+    Examples
+    --------
+    >>> from protomeans import MiniBatchKMeans
+    >>> model = MiniBatchKMeans(2, init=[[0], [9]]).partial_fit([[1], [8]]).partial_fit([[3], [10]])
+    >>> model.cluster_centers_.tolist()
+    [[2.0], [9.0]]
+    """
+
+    __module__ = "protomeans"
+
+    n_iter_: int
+    n_steps_: int
+    _masses_: Doubles
+    _errors_: Doubles
+    _n_rows_seen_: int
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: InitLike = "k-means++",
+        max_iter: int = 100,
+        batch_size: int = 1024,
+        verbose: int = 0,
+        compute_labels: bool = True,
+        random_state: RandomStateLike = None,
+        tol: float = 0.0,
+        max_no_improvement: int | None = 10,
+        init_size: int | None = None,
+        n_init: int | str = "auto",
+        reassignment_ratio: float = 0.01,
+        n_threads: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.max_iter = max_iter
+        self.batch_size = batch_size
+        self.verbose = verbose
+        self.compute_labels = compute_labels
+        self.random_state = random_state
+        self.tol = tol
+        self.max_no_improvement = max_no_improvement
+        self.init_size = init_size
+        self.n_init = n_init
+        self.reassignment_ratio = reassignment_ratio
+        self.n_threads = n_threads
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the centres afresh. If the fit fails or is interrupted, the model stays as it was.
+
+        No cluster is left empty while X has enough distinct rows.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+            Rows are drawn into batches in proportion to these.
+
+        Returns
+        -------
+        self
+        """
+        data = check_data(X)
+        source = self._make_source(data, sample_weight)
+        batch_size = min(check_integer("batch_size", self.batch_size), source.n_rows)
+        max_steps = check_integer("max_iter", self.max_iter) * source.n_rows // batch_size
+        patience = check_optional_integer("max_no_improvement", self.max_no_improvement, 0)
+        labelling = check_flag("compute_labels", self.compute_labels)
+        rng = check_random_state(self.random_state)
+        centers = self._seed(data, source, rng)
+
+        with Progress("MiniBatchKMeans", max_steps, progress=self.progress, verbose=self.verbose) as progress:
+            descent = mini_batch.mini_batch_kmeans(
+                source,
+                centers,
+                rng,
+                batch_size=batch_size,
+                max_steps=max_steps,
+                tol=check_real("tol", self.tol),
+                patience=patience,
+                reassignment_ratio=check_real("reassignment_ratio", self.reassignment_ratio),
+                on_step=progress.on_iteration,
+            )
+        means, n_rows_seen = descent.means, descent.n_steps * batch_size
+        fitted: dict[str, object] = {
+            "n_iter_": -(-n_rows_seen // source.n_rows),
+            "inertia_": descent.estimate,
+        }
+        if labelling or not mini_batch.is_sound_by_sample(source, means.centers, rng):
+            labels, fitted["inertia_"] = mini_batch.label_and_fill(source, means)
+            warn_of_empty_clusters(mini_batch.cluster_weights(source, labels, len(centers)))
+            if labelling:
+                fitted["labels_"] = labels
+        return self._commit(X, source.n_features, **fitted, **_state(means, descent.n_steps, n_rows_seen))
+
+    def partial_fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Make one step, with X as the batch. If it fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The first batch seeds the centres, so it needs `n_clusters` rows unless `init` gives them.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        self
+        """
+        labelling = check_flag("compute_labels", self.compute_labels)
+        ratio = check_real("reassignment_ratio", self.reassignment_ratio)
+        state = vars(self)
+        fitted: dict[str, object] = {
+            name: state[name] for name in ("n_iter_", "feature_names_in_") if name in state
+        }
+        if is_first := "cluster_centers_" not in state:
+            data = check_data(X)
+            source = self._make_source(data, sample_weight)
+            centers = self._seed(data, source, check_random_state(self.random_state), streaming=True)
+        else:
+            source, centers = self._query(X, sample_weight)
+        means = RunningMeans.starting_at(centers.copy())
+        # Centres set by hand inherit the weights of those that they replace, if there are as many.
+        if not is_first and len(state.get("_masses_", ())) == len(centers):
+            means.masses[:], means.errors[:] = self._masses_, self._errors_
+
+        n_rows_seen = state.get("_n_rows_seen_", 0)
+        mini_batch.learn_from(source, means, n_rows_seen, ratio)
+        if is_first and not gives_centers(self.init):
+            mini_batch.label_and_fill(source, means)
+        if labelling:
+            fitted["labels_"] = labels = source.nearest(means.centers)
+            fitted["inertia_"] = source.inertia(means.centers, labels)
+        fitted |= _state(means, state.get("n_steps_", 0) + 1, n_rows_seen + source.n_rows)
+        return self._commit(X if is_first else None, source.n_features, **fitted)
+
+    def fit_predict(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Labels:
+        """Fit, and return the labels, even without `compute_labels`. The parameters are those of `fit`."""
+        self.fit(X, sample_weight=sample_weight)
+        return self.labels_ if self.compute_labels else self.predict(X)
+
+    def _seed(self, data: Any, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
+        if streaming and gives_centers(self.init):
+            n_clusters = check_integer("n_clusters", self.n_clusters)
+        else:
+            n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        size = check_optional_integer("init_size", self.init_size)
+        if size is None:
+            size = 3 * max(check_integer("batch_size", self.batch_size), n_clusters)
+        elif size < n_clusters:
+            message = f"init_size={size} rows cannot seed n_clusters={n_clusters}. Using {3 * n_clusters}."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            size = 3 * n_clusters
+        seeding, n_init = check_init(self.init, data), check_n_init(self.n_init, self.init, restarts=3)
+        return mini_batch.seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=size)
+
+
+def _state(means: RunningMeans, n_steps: int, n_rows_seen: int) -> dict[str, object]:
+    """The attributes that the next `partial_fit` goes on from."""
+    return {
+        "cluster_centers_": means.centers,
+        "n_steps_": n_steps,
+        "_masses_": means.masses,
+        "_errors_": means.errors,
+        "_n_rows_seen_": n_rows_seen,
+    }

@@ -1,0 +1,12 @@
+from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._kernels.batch import Assigner
+from protomeans._kernels.codebook import Codebook
+
+class BatchStep(Assigner):
+    def __init__(self, codebook: Codebook) -> None: ...
+    def label(
+        self, batch: Indices, hints: Labels | None = None, neighbours: Labels | None = None
+    ) -> Labels: ...
+    def pull(
+        self, centers: Floats, masses: Doubles, weights: Doubles | None = None, halves: Doubles | None = None
+    ) -> Doubles: ...

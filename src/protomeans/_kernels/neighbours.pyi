@@ -1,0 +1,3 @@
+from protomeans._arrays import Doubles, Floats, Labels
+
+def nearest_centers(centers: Floats, count: int, n_threads: int) -> tuple[Labels, Doubles]: ...

@@ -1,0 +1,124 @@
+"""The kernels of refinement and of mini-batches, against their references."""
+
+import hard_data
+import numpy as np
+import pytest
+import scipy.sparse
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import minima as reference
+
+from protomeans._algorithms.batches import Stepper, one_pass
+from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.ward import merged_centers
+from protomeans._estimators.sources import make_source
+from protomeans._kernels.neighbours import nearest_centers
+from protomeans._kernels.row_moves import RowMoves
+
+
+@pytest.mark.parametrize("kind", [hard_data.blobs, hard_data.integer_grid])
+def test_neighbours_match_the_reference(kind, instruction_set):
+    for count, (_, centers) in zip([1, 16, 9, 16, 2, 5, 6], hard_data.problems(kind), strict=True):
+        ids, squared = nearest_centers(centers, count, 2)
+        expected_ids, expected_squared = reference.nearest_centers(centers, count)
+        assert_array_equal(ids, expected_ids)
+        assert_array_equal(squared, expected_squared)
+
+
+def check_step(source, X, centers, rng, hinted):
+    rows, weights = rng.integers(len(X), size=150), rng.integers(3, size=150) / 2
+    masses = rng.integers(4, size=len(centers)).astype(float)
+    near = None
+    if hinted:
+        near = np.int32(np.sort(rng.integers(len(centers), size=150))), nearest_centers(centers, 3, 1)[0]
+    labels, moved, won, errors = reference.batch_step(X[rows], centers, masses, weights, near)
+    ours = centers.copy()
+    step = Stepper(source, len(centers)).step(rows, ours, masses, weights, near)
+    assert_array_equal(step.labels, labels)
+    assert_array_equal(step.weights, won)
+    assert_allclose(step.errors, errors, rtol=1e-9)
+    assert_allclose(ours, moved, rtol=0, atol=8 * np.finfo(X.dtype).eps * np.abs(X).max())
+    assert_allclose(step.shifts.sum(), np.square(moved - centers).sum(), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "kind", [hard_data.blobs, hard_data.near_ties, hard_data.heavy_tails, hard_data.minute]
+)
+def test_step_matches_the_reference(kind, instruction_set):
+    rng = np.random.default_rng(0)
+    for X, centers in hard_data.problems(kind):
+        for hinted in False, True:
+            check_step(DenseSource(X, n_threads=2), X, centers, rng, hinted)
+
+
+@pytest.mark.parametrize("hinted", [False, True])
+def test_sparse_step_matches_the_reference(hinted):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(300, 20)) * (rng.random((300, 20)) < 0.4)
+    check_step(make_source(scipy.sparse.csr_array(X)), X, X[:40] + 0.1, rng, hinted)
+
+
+@pytest.mark.parametrize("container", [np.asarray, scipy.sparse.csr_array])
+def test_halves_match_the_reference(container, instruction_set):
+    rng = np.random.default_rng(2)
+    X, centers, weights = rng.normal(size=(200, 11)), rng.normal(size=(6, 11)), rng.integers(3, size=200) / 2
+    masses, halves = np.arange(6.0), rng.normal(size=(6, 11)) * (np.arange(6) % 2)[:, np.newaxis]
+    labels = reference.batch_step(X, centers, masses, weights)[0]
+    expected = reference.followed_halves(X, labels, centers, masses, weights, halves)
+    Stepper(make_source(container(X)), 6).step(np.arange(200), centers, masses, weights, halves=halves)
+    assert_allclose(halves, expected)
+
+
+def test_a_pass_holds_each_row_as_often_as_its_weight_says():
+    weights = np.random.default_rng(0).exponential(size=500) * (np.arange(500) % 3 > 0)
+    counts = np.bincount(
+        one_pass(DenseSource(np.zeros((500, 1)), weights), np.random.RandomState(0)), None, 500
+    )
+    assert counts.sum() == 500
+    assert np.abs(counts - 500 * weights / weights.sum()).max() < 1
+    assert not counts[::3].any()
+
+
+def labelled(seed, d, k, weighted):
+    rng = np.random.default_rng(seed)
+    X, labels = rng.normal(size=(48, d)), np.int32(np.arange(48) % k)
+    weights = rng.uniform(0.1, 3, 48) * (np.arange(48) != 40) if weighted else np.ones(48)
+    source = DenseSource(X, weights if weighted else None)
+    moments = source.moments(labels, k)
+    return X, labels, weights, moments, RowMoves(source.rows, labels, moments.means, moments.weights, 16)
+
+
+@pytest.mark.parametrize(("d", "k", "weighted"), [(2, 4, False), (11, 3, True), (3, 9, True)])
+def test_sweep_matches_the_reference(d, k, weighted, instruction_set):
+    X, labels, weights, _, moves = labelled(0, d, k, weighted)
+    expected, before = reference.hartigan_sweep(X, labels, weights, k), reference.scatter(X, labels, weights)
+    gain = moves.sweep(k)
+    assert_array_equal(labels, expected)
+    assert_allclose(gain, before - reference.scatter(X, labels, weights))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_swaps_account_for_the_objective_and_can_be_undone(weighted, instruction_set):
+    X, labels, weights, moments, moves = labelled(1, 3, 6, weighted)
+    for row in range(20):
+        kept = labels.copy(), moments.means.copy(), moments.weights.copy()
+        if possible := moves.swap(row % 6, row):
+            assert np.flatnonzero((labels == row % 6) & (weights > 0)).tolist() == [row]
+            moves.sweep(3)
+            change = reference.scatter(X, labels, weights) - reference.scatter(X, kept[0], weights)
+            assert_allclose(moves.change, change, atol=1e-9)
+        if possible and row % 3 == 0:
+            moves.keep()
+            assert_allclose(moments.means, DenseSource(X, weights).moments(labels, 6).means, atol=1e-12)
+        else:
+            moves.undo()
+            np.testing.assert_equal((labels, moments.means, moments.weights), kept)
+    assert moves.work > 20 * 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_merger_is_the_cheapest(seed):
+    X, labels, weights, moments, _ = labelled(seed, 2, 7, True)
+    merged = np.unique(reference.cheapest_merger(X, labels, weights), return_inverse=True)[1]
+    expected = DenseSource(X, weights).moments(np.int32(merged), 6).means
+    centers = merged_centers(moments.means, moments.weights, 6, 1)
+    assert_allclose(sorted(centers.tolist()), sorted(expected.tolist()))
