@@ -30,10 +30,10 @@ def assert_same_tree(first, second):
     ("dtype", "weights", "parameters"),
     [
         ("f8", None, {}),
-        ("f4", WEIGHTS, {"init": "random", "tol": 0}),
+        ("f4", WEIGHTS, {"init": "random", "tol": 0, "objective_tol": 0}),
         ("f4", None, {"growth": "level", "max_iter": 2}),
         ("f8", WEIGHTS, {"growth": "size", "tol": 0.3}),
-        ("f8", None, {"max_depth": 4, "n_init": 2}),
+        ("f8", None, {"max_depth": 4, "n_init": 2, "objective_tol": 0.2}),
         ("f8", WEIGHTS, {"growth": "level", "min_leaf_size": 12, "n_init": 2}),
     ],
 )
@@ -94,6 +94,12 @@ def test_leaf_of_equal_rows_is_passed_over(growth):
     model = TSVQ(21, growth=growth, init="random", random_state=0).fit(rows)
     assert sorted(np.bincount(model.labels_)) == [1] * 20 + [500]
     assert model.inertia_ == 0
+
+
+def test_rare_row_outside_the_pool_of_seeds_gets_its_leaf():
+    rows = np.zeros((1000, 2))
+    rows[1] = 1
+    assert sorted(np.bincount(TSVQ(2, random_state=0).fit(rows).labels_)) == [1, 999]
 
 
 def test_too_few_distinct_rows():
@@ -172,7 +178,7 @@ def test_sparse_rows_are_not_made_dense():
 )
 def test_bisecting_kmeans_grows_the_same_tree(strategy, growth):
     face = BisectingKMeans(9, bisecting_strategy=strategy, random_state=1).fit(X)
-    assert_same_tree(face, TSVQ(9, growth=growth, init="random", random_state=1).fit(X))
+    assert_same_tree(face, TSVQ(9, growth=growth, init="random", objective_tol=0, random_state=1).fit(X))
 
 
 def test_verbose_prints_the_objective_after_each_split(capsys):
@@ -192,6 +198,7 @@ def test_verbose_prints_the_objective_after_each_split(capsys):
         (TSVQ, "init", lambda rows, k, random_state: rows[:3]),
         (TSVQ, "n_init", 0),
         (TSVQ, "tol", -1),
+        (TSVQ, "objective_tol", np.nan),
         (BisectingKMeans, "bisecting_strategy", "level"),
         (BisectingKMeans, "algorithm", "fast"),
     ],

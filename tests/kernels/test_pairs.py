@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference.distance import squared_distances
 from reference.tsvq import descend as reference_descend
 
-from protomeans._kernels.halves import Halves, draw
+from protomeans._kernels.halves import Halves
+from protomeans._kernels.node_rows import divide, draw
 from protomeans._kernels.pairs import descend
 from protomeans._kernels.rows import Rows
 
@@ -99,8 +100,6 @@ def test_halves_follow_their_centres(instruction_set, kind):
         halves, members, nodes = three_nodes(rng, X, weights)
         rows, weights, centers = X[members].astype(float), weights[members], X[rng.choice(len(X), 6)]
         own = np.arange(len(rows))
-        assert_array_equal(halves.distances(centers[:3]), squared_distances(rows, centers[:3])[own, nodes])
-        halves.restart(np.zeros(3))
         for _ in range(6):
             halves.assign(centers)
             squared = squared_distances(rows, centers)
@@ -127,3 +126,11 @@ def test_draw_passes_over_rows_without_a_share():
     assert draw(shares, starts, np.zeros(3)).tolist() == [1, -1, 7]
     assert draw(shares, starts, np.full(3, 0.25)).tolist() == [3, -1, 7]
     assert draw(shares, starts, np.full(3, np.nextafter(1, 0))).tolist() == [3, -1, 7]
+
+
+@pytest.mark.parametrize("labels", [[4, 5, 5, 4, 5], [0] * 5, [1] * 5])
+def test_divide_keeps_the_order(labels):
+    rows, labels = np.array([2, 3, 5, 7, 11]), np.int32(labels)
+    assert [part.tolist() for part in divide(rows, labels)] == [
+        rows[labels % 2 == s].tolist() for s in (0, 1)
+    ]

@@ -39,17 +39,27 @@ def draw(shares, fraction):
     return np.searchsorted(running, fraction * running[-1], side="right")
 
 
-def two_means(X, weights, fractions, init, max_iter, shift_limit):
-    """Two centres, or None if the rows are all equal."""
-    first = draw(weights, fractions[0])
-    squared = squared_distances(X, X[[first]])[:, 0]
-    shares = weights * (squared > 0 if init == "random" else squared)
-    if not shares.any():
-        return None
-    centers = X[[first, draw(shares, fractions[1])]]
+def seeds(X, weights, fractions, init):
+    """Two different rows from an evenly spaced pool, or else from all. None if all are equal."""
+    rows = np.flatnonzero(weights)
+    for pool in rows[:: max(len(rows) // 64, 1)], rows:
+        first = pool[draw(weights[pool], fractions[0])]
+        squared = squared_distances(X[pool], X[[first]])[:, 0]
+        shares = weights[pool] * (squared > 0 if init == "random" else squared)
+        if shares.any():
+            return X[[first, pool[draw(shares, fractions[1])]]]
+    return None
+
+
+def two_means(X, weights, centers, max_iter, shift_limit, objective_tol):
+    def objective(centers):
+        return fsum(weights * squared_distances(X, centers).min(axis=1))
+
     for _ in range(max_iter):
         previous, centers = centers, moments(X, nearest(X, centers), 2, weights)[1].astype(X.dtype)
         if np.square(centers.astype(float) - previous).sum() <= shift_limit:
+            break
+        if objective_tol and objective(previous) - objective(centers) < objective_tol * objective(centers):
             break
     return centers
 
@@ -66,6 +76,7 @@ def tsvq(
     n_init=1,
     max_iter=300,
     tol=1e-4,
+    objective_tol=1e-3,
 ):
     """The nodes, in the order in which they were made."""
     weights = np.ones(len(X)) if weights is None else weights
@@ -81,9 +92,10 @@ def tsvq(
         rows, best, least = node.rows, None, np.inf
         shift_limit = tol * node.distortion / weights[rows].sum() / X.shape[1]
         for fractions in node.fractions:
-            centers = two_means(X[rows], weights[rows], fractions, init, max_iter, shift_limit)
+            centers = seeds(X[rows], weights[rows], fractions, init)
             if centers is None:
                 return None
+            centers = two_means(X[rows], weights[rows], centers, max_iter, shift_limit, objective_tol)
             sides = nearest(X[rows], centers)
             halves = [make_node(rows[sides == side], centers[side], node.depth + 1) for side in (0, 1)]
             distortion = halves[0].distortion + halves[1].distortion

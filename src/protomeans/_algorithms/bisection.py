@@ -13,12 +13,13 @@ import numpy as np
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.source import Moments, Source
-from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels.halves import Halves, draw
-from protomeans._kernels.ordering import sort_rows
+from protomeans._arrays import Array, Doubles, Floats, Indices
+from protomeans._kernels.halves import Halves
+from protomeans._kernels.node_rows import divide, draw
 from protomeans._machine import require_memory
 
-_BATCH_VALUES = 1 << 16  # in one centre of each node of a batch, so that its sums stay in the cache
+_BATCH_VALUES = 1 << 15  # in one row of each node of a batch, which bounds its sums and its pools of seeds
+_SEED_POOL = 64  # a node's seeds come from evenly spaced rows: all, or from this many to twice as many
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Rules:
     n_init: int = 1
     max_iter: int = 300
     tol: float = 1e-4
+    objective_tol: float = 0.0
     min_leaf_size: int = 1
 
 
@@ -65,15 +67,16 @@ def batch_size(source: Source, rules: Rules) -> int:
 
 def bisect(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rules) -> list[Split | None]:
     """Each cell's best run that the rules allow, if any. `fractions` has shape (n_cells, n_init, 2)."""
+    seeds = [_seeds(source, cells, fractions[:, run], rules) for run in range(rules.n_init)]
     if _can_batch(source, rules):
         assert isinstance(source, DenseSource)
         batch = _Batch(source, cells)
-        runs = [batch.run(fractions[:, run], rules) for run in range(rules.n_init)]
-        return [_best(splits, rules) for splits in zip(*runs, strict=True)]
-    return [
-        _best([_run_alone(source, cell, pair, rules) for pair in own], rules)
-        for cell, own in zip(cells, fractions, strict=True)
-    ]
+        runs = [batch.run(rows, rules) for rows in seeds]
+    else:
+        runs = [
+            [_run_alone(source, *each, rules) for each in zip(cells, rows, strict=True)] for rows in seeds
+        ]
+    return [_best(splits, rules) for splits in zip(*runs, strict=True)]
 
 
 def _can_batch(source: Source, rules: Rules) -> bool:
@@ -91,15 +94,27 @@ def _best(splits: Sequence[Split | None], rules: Rules) -> Split | None:
     return best
 
 
-def _seed_positions(
-    weights: Doubles, starts: Indices, fractions: Doubles, init: object, measure: Callable[[Indices], Doubles]
-) -> Indices:
-    """Two different rows for each node, shape (n_nodes, 2). The second is -1 where its rows are all equal."""
+def _seeds(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rules) -> Indices:
+    """Two different rows of each cell, shape (n_cells, 2), or one row twice where all its rows are equal."""
+    weights = source.weights
+    lists = [cell.rows if weights is None else cell.rows[weights[cell.rows] > 0] for cell in cells]
+    seeds = _draw_pairs(source, [rows[:: len(rows) // _SEED_POOL or 1] for rows in lists], fractions, rules)
+    for index in np.flatnonzero(seeds[:, 0] == seeds[:, 1]).tolist():
+        if len(lists[index]) >= 2 * _SEED_POOL and cells[index].distortion > 0:
+            seeds[index] = _draw_pairs(source, [lists[index]], fractions[[index]], rules)[0]
+    return seeds
+
+
+def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, rules: Rules) -> Indices:
+    rows, sizes = np.concatenate(pools), [len(pool) for pool in pools]
+    part, starts = _subset(source, rows), np.cumsum([0, *sizes], dtype=np.intp)
+    weights = np.ones(len(rows)) if part.weights is None else part.weights
     first = draw(weights, starts, fractions[:, 0].copy())
-    shares = measure(first)
+    squared = part.distances(part.take(first), np.repeat(np.arange(len(pools), dtype=np.int32), sizes))
     with np.errstate(over="ignore", under="ignore"):
-        np.multiply(shares > 0 if init == "random" else shares, weights, out=shares)
-    return np.column_stack([first, draw(shares, starts, fractions[:, 1].copy())])
+        shares = weights * (squared > 0 if rules.init == "random" else squared)
+    second = draw(shares, starts, fractions[:, 1].copy())
+    return rows[np.column_stack([first, np.where(second < 0, first, second)])]
 
 
 def _shift_limit(cell: Cell, tol: float) -> float:
@@ -111,34 +126,27 @@ class _Batch:
 
     def __init__(self, source: DenseSource, cells: Sequence[Cell]) -> None:
         self.source, self.cells = source, cells
-        self.members = np.concatenate([cell.rows for cell in cells])
+        members = np.concatenate([cell.rows for cell in cells])
         self.starts = np.cumsum([0, *(len(cell.rows) for cell in cells)], dtype=np.intp)
-        self.halves = halves = Halves(source.rows, self.members, self.starts, source.dtype == np.float64)
+        self.halves = halves = Halves(source.rows, members, self.starts, source.dtype == np.float64)
         self.labels = halves.labels
         self.moments = Moments(halves.weights, halves.means, halves.distortions)
 
-    def run(self, fractions: Doubles, rules: Rules) -> list[Split | None]:
-        source, members, halves = self.source, self.members, self.halves
-        weights = np.ones(len(members)) if source.weights is None else source.weights[members]
-        seeds = _seed_positions(
-            weights, self.starts, fractions, rules.init, lambda at: halves.distances(source.take(members[at]))
-        )
-        uniform = seeds[:, 1] < 0
-        seeds[uniform, 1] = seeds[uniform, 0]
-        # `tol` differs by cell, so the kernel applies it, and the loop ends when all have stopped.
-        halves.restart(np.array([_shift_limit(cell, rules.tol) for cell in self.cells]))
-        result = lloyd(self, source.take(members[seeds.ravel()]), max_iter=rules.max_iter, on_empty="keep")
+    def run(self, seeds: Indices, rules: Rules) -> list[Split | None]:
+        # Each cell stops in its own time, so the kernel applies the tolerances.
+        halves, limits = self.halves, np.array([_shift_limit(cell, rules.tol) for cell in self.cells])
+        halves.restart(limits, rules.objective_tol)
+        result = lloyd(self, self.source.take(seeds.ravel()), max_iter=rules.max_iter, on_empty="keep")
 
-        found = _cells(members, result.labels, result.centers, halves.counts, self.moments, source.n_threads)
-        n_iters = np.minimum(halves.n_iter, rules.max_iter).tolist()
-        splits: list[Split | None] = []
-        for index, split in enumerate(map(Split, found[::2], found[1::2], n_iters)):
-            if split.least_size:
-                splits.append(split)
-            else:  # Unless the rows are equal, rounded centres have emptied a half, and it needs a refill.
-                alone = not uniform[index] and _run_alone(source, self.cells[index], fractions[index], rules)
-                splits.append(alone or None)
-        return splits
+        sides = np.split(result.labels, self.starts[1:-1])
+        lists = [rows for cell, own in zip(self.cells, sides, strict=True) for rows in divide(cell.rows, own)]
+        found = _cells(lists, result.centers, halves.counts, halves.weights, halves.distortions)
+        splits = map(Split, found[::2], found[1::2], np.minimum(halves.n_iter, rules.max_iter).tolist())
+        # A half is empty if the rows are all equal, or if rounded centres met and it needs a refill.
+        return [
+            split if split.least_size else _run_alone(self.source, cell, pair, rules)
+            for split, cell, pair in zip(splits, self.cells, seeds, strict=True)
+        ]
 
     def assign(self, centers: Floats) -> int:
         try:
@@ -158,28 +166,25 @@ class _Batch:
         return sum(_shift_limit(cell, 1.0) for cell in self.cells) / len(self.cells)
 
 
-def _run_alone(source: Source, cell: Cell, fractions: Doubles, rules: Rules) -> Split | None:
-    part = _subset(source, cell.rows)
-    weights = np.ones(part.n_rows) if part.weights is None else part.weights
-    zeros, starts = np.zeros(part.n_rows, np.int32), np.array([0, part.n_rows], np.intp)
-    (seeds,) = _seed_positions(
-        weights, starts, fractions[np.newaxis], rules.init, lambda at: part.distances(part.take(at), zeros)
-    )
-    if seeds[1] < 0:
+def _run_alone(source: Source, cell: Cell, seeds: Indices, rules: Rules) -> Split | None:
+    if seeds[0] == seeds[1]:
         return None
-    centers = part.take(seeds) if isinstance(rules.init, str) else rules.init(part)
+    part = _subset(source, cell.rows)
+    centers = source.take(seeds) if isinstance(rules.init, str) else rules.init(part)
     partition, tol = part.partition(2), rules.tol
     if part.weights is not None and tol:
         # The loop's `tol` is a share of the unweighted variance, and a cell's is of the weighted one.
         partition.assign(centers)
         variance = partition.variance()
         tol = _shift_limit(cell, tol) / variance if variance else 0.0
-    result = lloyd(partition, centers, max_iter=rules.max_iter, tol=tol)
+    result = lloyd(partition, centers, max_iter=rules.max_iter, tol=tol, objective_tol=rules.objective_tol)
 
+    weights = np.ones(part.n_rows) if part.weights is None else part.weights
     sizes = np.bincount(result.labels, weights > 0, 2)
     distortions = np.bincount(result.labels, weights * part.distances(result.centers, result.labels), 2)
-    moments = Moments(result.cluster_weights, partition.moments.means, distortions.astype(np.float64))
-    left, right = _cells(cell.rows, result.labels, result.centers, sizes, moments, source.n_threads)
+    left, right = _cells(
+        divide(cell.rows, result.labels), result.centers, sizes, result.cluster_weights, distortions
+    )
     return Split(left, right, result.n_iter)
 
 
@@ -189,17 +194,12 @@ def _subset(source: Source, rows: Indices) -> Source:
         part: Source = source.subset(rows)
         return part
     n_bytes = len(rows) * source.n_features * source.dtype.itemsize
-    require_memory(n_bytes, "A copy of a node's rows", "Give init by name, or use fewer rows.")
+    require_memory(n_bytes, "A copy of a node's rows", "Use fewer rows.")
     weights = None if source.weights is None else source.weights[rows]
     return DenseSource(source.take(rows), weights, n_threads=source.n_threads)
 
 
 def _cells(
-    rows: Indices, labels: Labels, centers: Floats, sizes: Doubles, moments: Moments, n_threads: int
+    lists: Sequence[Indices], centers: Floats, sizes: Array, weights: Array, distortions: Array
 ) -> list[Cell]:
-    """One for each centre. Each owns its list of rows, or a small leaf would keep a whole batch's alive."""
-    order = sort_rows(labels, len(centers), n_threads)
-    ends = np.cumsum(np.bincount(labels, minlength=len(centers))).tolist()
-    parts = (rows.take(order[begin:end]) for begin, end in zip([0, *ends], ends, strict=False))
-    figures = sizes.astype(int).tolist(), moments.weights.tolist(), moments.scatters.tolist()
-    return list(map(Cell, parts, centers, *figures))
+    return list(map(Cell, lists, centers, sizes.astype(int).tolist(), weights.tolist(), distortions.tolist()))

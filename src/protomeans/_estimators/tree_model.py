@@ -39,7 +39,14 @@ class TreeModel(CenterModel):
     n_iter_: int
 
     def _grow(
-        self, source: Source, n_leaves: int, growth: str, max_depth: int | None = None, min_leaf_size: int = 1
+        self,
+        source: Source,
+        n_leaves: int,
+        growth: str,
+        *,
+        max_depth: int | None = None,
+        min_leaf_size: int = 1,
+        objective_tol: float = 0.0,
     ) -> GrownTree:
         """The arguments are checked already, and the shared parameters are checked here."""
         rng = check_random_state(self.random_state)
@@ -52,6 +59,7 @@ class TreeModel(CenterModel):
             check_integer("n_init", self.n_init),
             check_integer("max_iter", self.max_iter),
             check_real("tol", self.tol),
+            objective_tol,
             min_leaf_size,
         )
         title = type(self).__name__

@@ -19,6 +19,7 @@ from protomeans._estimators.parameters import (
     check_integer,
     check_n_clusters,
     check_optional_integer,
+    check_real,
 )
 from protomeans._estimators.randomness import RandomStateLike
 from protomeans._estimators.tree_model import TreeModel, fitted_attributes
@@ -46,7 +47,8 @@ class TSVQ(TreeModel):
         A split is refused if a half would have fewer rows of positive weight than this.
     init : {"k-means++", "random"} or callable, default="k-means++"
         A split starts from a row drawn by weight, and a different one drawn by weight times squared distance
-        or by weight alone. A callable gets ``(rows, 2, random_state=...)`` and returns two centres.
+        or by weight alone. A large node draws both from 64 to 127 evenly spaced rows, unless those are equal.
+        A callable gets ``(rows, 2, random_state=...)`` and returns two centres.
     n_init : int, default=1
         The runs of 2-means in a node, of which the best is kept.
     max_iter : int, default=300
@@ -54,6 +56,8 @@ class TSVQ(TreeModel):
     tol : float, default=1e-4
         End a run when the two centres' total squared shift is at most this share of the features' mean
         weighted variance in the node.
+    objective_tol : float, default=1e-3
+        End a run when the decrease of the node's objective, divided by it, is under this. 0 turns it off.
     verbose : int or bool, default=0
         Print the objective after each split.
     random_state : int, RandomState or Generator, optional
@@ -109,6 +113,7 @@ class TSVQ(TreeModel):
         n_init: int = 1,
         max_iter: int = 300,
         tol: float = 1e-4,
+        objective_tol: float = 1e-3,
         verbose: int = 0,
         random_state: RandomStateLike = None,
         n_threads: int | None = None,
@@ -122,6 +127,7 @@ class TSVQ(TreeModel):
         self.n_init = n_init
         self.max_iter = max_iter
         self.tol = tol
+        self.objective_tol = objective_tol
         self.verbose = verbose
         self.random_state = random_state
         self.n_threads = n_threads
@@ -146,8 +152,14 @@ class TSVQ(TreeModel):
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
         max_depth = check_optional_integer("max_depth", self.max_depth, 0)
         min_leaf_size = check_integer("min_leaf_size", self.min_leaf_size)
-        growth = check_choice("growth", self.growth, GROWTH_RULES)
-        grown = self._grow(source, n_clusters, growth, max_depth, min_leaf_size)
+        grown = self._grow(
+            source,
+            n_clusters,
+            check_choice("growth", self.growth, GROWTH_RULES),
+            max_depth=max_depth,
+            min_leaf_size=min_leaf_size,
+            objective_tol=check_real("objective_tol", self.objective_tol),
+        )
 
         n_leaves = len(grown.tree.leaves)
         if n_leaves < n_clusters and min_leaf_size == 1 and grown.tree.depths.max() != max_depth:
@@ -199,7 +211,7 @@ class TSVQ(TreeModel):
                 "Ask for fewer, or fit a larger tree."
             )
         smaller, relabelling = cut(tree, n_leaves)
-        model = copy.copy(self)
+        model = copy.deepcopy(self)
         grown = GrownTree(smaller, relabelling[self.labels_], self.n_iter_)
         vars(model).update(fitted_attributes(grown), n_clusters=n_leaves)
         return model

@@ -13,10 +13,11 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from protomeans._kernels.buffers cimport Arena, address, ceil_div, doubles
-from protomeans._kernels.distances cimport center_rows, padded_centers
+from protomeans._kernels.distances cimport center_rows
+from protomeans._kernels.node_rows cimport checked_starts
 from protomeans._kernels.pairs cimport Pairs
 from protomeans._kernels.rows cimport Rows
-from protomeans._kernels.runtime cimport Body, parallel_for
+from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.tiles cimport (
     COUNT, FAR, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT, prefetch,
 )
@@ -24,6 +25,8 @@ from protomeans._kernels.tiles cimport (
 
 cdef enum:
     BLOCK = 1024  # rows of one node, at most, in a task
+    CACHE_LINE = 64
+    FETCHED_BYTES = 1024  # of a row, at most, ahead of its turn; the CPU notices a longer run itself
 
 cdef double MAX_CANCELLATION = 65536
 cdef double ROUNDING = 2.0**-22
@@ -31,7 +34,7 @@ cdef double ROUNDING = 2.0**-22
 
 cdef struct Node:
     Py_ssize_t first_block, end_block
-    double drift, shift
+    double drift, shift, objective
     bint stopped
 
 
@@ -70,8 +73,7 @@ cdef class Halves:
     cdef double* totals  # a record a half
     cdef double* partials  # two records a block; zero between steps
     cdef double* scratch
-    cdef const double* probes  # what `distances` measures from
-    cdef double* squared
+    cdef double objective_tol
     cdef bint started, failed
 
     def __init__(self, Rows rows not None, members, starts, bint are_double):
@@ -109,33 +111,25 @@ cdef class Halves:
         self.partials = <double*>self.arena.zeros(16 * self.n_blocks * self.record_size)
         self.scratch = <double*>self.arena.empty(16 * rows.n_threads * self.stride)
 
-    def distances(self, centers):
-        """Each member's canonical squared distance to centers[its node]."""
-        cdef Arena arena = Arena()
-        squared = np.empty(self.n_members)
-        self.probes = padded_centers(self.rows, self.checked(centers, self.n_nodes), arena)
-        self.squared = doubles(squared, self.n_members)
-        self.share_blocks(measure_blocks, self.n_blocks)
-        return squared
-
-    def restart(self, shift_limits):
-        """Forget the labels. A node will stop once its centres' total squared shift is at most its limit."""
+    def restart(self, shift_limits, double objective_tol):
+        """Forget the labels. A node will stop by the loop's two rules, with its own limit on the shift."""
         memcpy(self.shift_limits, doubles(shift_limits, self.n_nodes), 8 * self.n_nodes)
-        self.started = self.failed = False
+        self.objective_tol, self.started, self.failed = objective_tol, False, False
 
     def assign(self, centers):
         """Move the rows of the running nodes, and count those that moved. May raise FloatingPointError."""
         cdef Py_ssize_t block, n_moved = 0
         cdef double node_cycles = 8.0 * self.record_size * self.n_blocks / self.n_nodes
-        self.centers = self.checked(centers, 2 * self.n_nodes)
-        if self.centers.is_double and self.pairs.rough:
-            raise ValueError("Expected float32 centres.")
+        cdef double block_cycles = (16.0 + self.stride) * self.n_members / self.n_blocks
+        self.centers = center_rows(self.rows, centers)
+        if self.centers.n_rows != 2 * self.n_nodes or (self.centers.is_double and self.pairs.rough):
+            raise ValueError(f"Expected {2 * self.n_nodes} centres of the dtype that was announced.")
         parallel_for(move_nodes, <void*>self, self.n_nodes, 8.0 * self.stride, self.rows.n_threads)
         self.n_running = 0
         for block in range(self.n_blocks):
             self.running[self.n_running] = block
             self.n_running += not self.nodes[self.blocks[block].node].stopped
-        self.share_blocks(sweep_blocks, self.n_running)
+        parallel_for(sweep_blocks, <void*>self, self.n_running, block_cycles, self.rows.n_threads)
         if self.failed:
             raise FloatingPointError
         parallel_for(settle_nodes, <void*>self, self.n_nodes, node_cycles, self.rows.n_threads)
@@ -143,28 +137,6 @@ cdef class Halves:
             n_moved += self.blocks[self.running[block]].n_moved
         self.started = True
         return n_moved
-
-    cdef Rows checked(self, centers, Py_ssize_t count):
-        if len(centers) != count:
-            raise ValueError(f"Expected {count} centres, but got {len(centers)}.")
-        return center_rows(self.rows, centers)
-
-    cdef int share_blocks(self, Body body, Py_ssize_t count) except -1:
-        cdef double cycles = (16.0 + self.stride) * self.n_members / self.n_blocks
-        return parallel_for(body, <void*>self, count, cycles, self.rows.n_threads)
-
-    cdef void measure(self, Py_ssize_t index, int worker) noexcept nogil:
-        cdef Block* block = self.blocks + index
-        cdef Py_ssize_t count, first = block.begin
-        cdef int32_t ids[LANES]
-        memset(ids, 0, sizeof(ids))
-        while first < block.end:
-            count = min(LANES, block.end - first)
-            self.rows.tiles.distances(
-                self.rows.locate(self.members + first, count, worker), self.rows.is_double,
-                self.rows.n_features, self.probes + block.node * self.stride, ids, count, self.squared + first,
-            )
-            first += count
 
     cdef void move(self, Py_ssize_t index, int worker) noexcept nogil:
         """Take in a node's new centres."""
@@ -177,7 +149,7 @@ cdef class Halves:
             self.pairs.load(self.centers, index, worker)
             memcpy(self.anchors + 2 * index * stride, new, 16 * stride)
             memset(self.totals + 2 * index * self.record_size, 0, 16 * self.record_size)
-            node.drift, node.shift, node.stopped, self.n_iter_of[index] = 0, INFINITY, False, 0
+            node.drift, node.stopped, self.n_iter_of[index] = 0, False, 0
         elif not node.stopped:
             memcpy(old, new, 16 * stride)
             self.pairs.load(self.centers, index, worker)
@@ -205,10 +177,19 @@ cdef class Halves:
             rows[i] = self.members[block.begin + positions[i]]
         block.n_moved = 0
         while first < found:
-            for i in range(first + LANES, min(first + 2 * LANES, found)):
-                prefetch(self.rows.data + rows[i] * self.rows.row_stride)
+            if self.rows.in_place:
+                self.fetch(rows + first + LANES, min(LANES, found - first - LANES))
             self.place(index, rows + first, positions + first, min(LANES, found - first), worker)
             first += LANES
+
+    cdef inline void fetch(self, const Py_ssize_t* rows, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, line, size = min(self.rows.n_features * self.rows.item_size, FETCHED_BYTES)
+        cdef const char* row
+        for i in range(count):
+            row = self.rows.data + rows[i] * self.rows.row_stride
+            for line in range(ceil_div(size, CACHE_LINE)):
+                prefetch(row + line * CACHE_LINE)
+            prefetch(row + size - 1)
 
     cdef void place(
         self, Py_ssize_t index, const Py_ssize_t* rows, const int32_t* positions, Py_ssize_t count, int worker
@@ -260,6 +241,7 @@ cdef class Halves:
         cdef Py_ssize_t block, half, j, n_moved = 0, d = self.rows.n_features
         cdef double* totals = self.totals + 2 * index * self.record_size
         cdef double* partials
+        cdef double previous = node.objective
         if node.stopped:
             return
         for block in range(node.first_block, node.end_block):
@@ -269,14 +251,20 @@ cdef class Halves:
                 for j in range(2 * self.record_size):
                     totals[j] += partials[j]
                     partials[j] = 0
-        node.stopped = node.shift <= self.shift_limits[index] or n_moved == 0
-        if node.shift > self.shift_limits[index] and n_moved == 0:
-            self.n_iter_of[index] += 1  # the loop counts the iteration that finds nothing to do
         for half in range(2 * index, 2 * index + 2):
             if not self.describe(half):
                 self.sum_afresh(half, worker)
                 self.describe(half)
-            if node.stopped:
+        node.objective = self.distortion_of[2 * index] + self.distortion_of[2 * index + 1]
+        node.stopped = self.started and (
+            node.shift <= self.shift_limits[index]
+            or (self.objective_tol > 0 and previous - node.objective < self.objective_tol * node.objective)
+        )
+        if n_moved == 0 and not node.stopped:
+            node.stopped = True
+            self.n_iter_of[index] += 1  # the loop counts the iteration that finds nothing to do
+        if node.stopped:
+            for half in range(2 * index, 2 * index + 2):
                 memcpy(self.mean_of + half * d, self.pairs.exact + half * self.stride, 8 * d)
 
     cdef bint describe(self, Py_ssize_t half) noexcept nogil:
@@ -324,12 +312,6 @@ cdef class Halves:
                 )
 
 
-cdef void measure_blocks(void* halves, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
-    cdef Py_ssize_t block
-    for block in range(begin, end):
-        (<Halves>halves).measure(block, worker)
-
-
 cdef void move_nodes(void* halves, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     cdef Py_ssize_t node
     for node in range(begin, end):
@@ -346,33 +328,3 @@ cdef void settle_nodes(void* halves, Py_ssize_t begin, Py_ssize_t end, int worke
     cdef Py_ssize_t node
     for node in range(begin, end):
         (<Halves>halves).settle(node, worker)
-
-
-cdef const Py_ssize_t* checked_starts(starts, Py_ssize_t n_members) except NULL:
-    if len(starts) < 2 or starts[0] != 0 or starts.max() != n_members or np.diff(starts).min() < 1:
-        raise ValueError(f"The starts must rise from 0 to {n_members}.")
-    return <Py_ssize_t*>address(starts, np.intp, len(starts))
-
-
-def draw(shares, starts, fractions):
-    """The position at each node's fraction of the running sum of its shares, or -1 if all are 0."""
-    cdef Py_ssize_t node, i, n_nodes = len(starts) - 1
-    cdef const Py_ssize_t* bounds = checked_starts(starts, len(shares))
-    cdef const double* share_of = doubles(shares, len(shares))
-    cdef const double* fraction_of = doubles(fractions, n_nodes)
-    cdef double goal, running
-    positions = np.full(n_nodes, -1, np.intp)
-    cdef Py_ssize_t* position_of = <Py_ssize_t*>address(positions, np.intp, n_nodes)
-    with nogil:
-        for node in range(n_nodes):
-            goal = running = 0
-            for i in range(bounds[node], bounds[node + 1]):
-                goal += share_of[i]
-            goal *= fraction_of[node]
-            for i in range(bounds[node], bounds[node + 1]):
-                if share_of[i] > 0:
-                    position_of[node] = i
-                    running += share_of[i]
-                    if running > goal:
-                        break
-    return positions

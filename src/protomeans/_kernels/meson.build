@@ -22,6 +22,7 @@ kernels = [
   'row_bounds',
   'bundle_bounds',
   'pairs',
+  'node_rows',
   'halves',
   'ordering',
   'seeding',
