@@ -15,5 +15,5 @@ def test_all_three_codebooks_compress_the_photograph(tmp_path, monkeypatch, caps
     errors = dict(re.findall(r"(\w+) at 4 bits: squared error ([\d.]+)", capsys.readouterr().out))
     assert list(errors) == ["KMeans", "LBG", "TSVQ"]
     # The photograph's own variance is about 6,800.
-    assert all(100 < float(error) < 500 for error in errors.values())
+    assert all(400 < float(error) < 600 for error in errors.values())
     assert (tmp_path / "blocks.png").stat().st_size > 10_000

@@ -116,7 +116,7 @@ def test_rows_one_rounding_apart_each_get_a_leaf():
     for seed in range(20):
         steps = np.unique(np.random.default_rng(seed).integers(2, size=(24, 5)), axis=0)
         rows = np.float32(2**23 + steps)
-        model = TSVQ(len(rows), random_state=seed).fit(rows)
+        model = TSVQ(len(rows), objective_tol=0, random_state=seed).fit(rows)
         assert_array_equal(model.decode(model.predict(rows)), rows)
         assert_array_equal(model.predict(rows), model.labels_)
 

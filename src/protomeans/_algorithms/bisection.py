@@ -114,7 +114,8 @@ def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, ru
     with np.errstate(over="ignore", under="ignore"):
         shares = weights * (squared > 0 if rules.init == "random" else squared)
     second = draw(shares, starts, fractions[:, 1].copy())
-    return rows[np.column_stack([first, np.where(second < 0, first, second)])]
+    pairs: Indices = rows[np.column_stack([first, np.where(second < 0, first, second)])]
+    return pairs
 
 
 def _shift_limit(cell: Cell, tol: float) -> float:
