@@ -128,7 +128,7 @@ class Assignment:
             share = self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
             present_cost = share * self.scan_cost + reading * min(1, share * self.n_clusters / 4)
             upkeep, rereading = 30, self.scan_cost + 2 * reading + 100
-            if upkeep + self._unsafe_share(last_centers, centers) * rereading < 0.7 * present_cost:
+            if upkeep + self._unsafe_share(last_centers, centers) * rereading < 0.5 * present_cost:
                 del self.kernel  # its packed rows make room for the next
                 self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
 
