@@ -73,3 +73,12 @@ def test_bounds_spare_most_distances(strategy):
 def test_the_counting_sort_is_stable(n_threads):
     labels = np.random.default_rng(0).integers(37, size=50_001, dtype=np.int32)
     assert_array_equal(sort_rows(labels, 37, n_threads), np.argsort(labels, kind="stable"))
+
+
+def test_auto_changes_strategy_during_a_long_run_and_keeps_the_bits():
+    X = np.random.default_rng(0).normal(size=(40_000, 24))
+    auto, plain = (DenseSource(X, algorithm=name).partition(8) for name in ("auto", "lloyd"))
+    used = set()
+    result = lloyd(auto, X[:8], max_iter=150, on_iteration=lambda *_: used.add(type(auto.assignment.kernel)))
+    assert {kind.__name__ for kind in used} == {"FullScan", "RowBounds"}
+    assert_array_equal(result.history, lloyd(plain, X[:8], max_iter=150).history)

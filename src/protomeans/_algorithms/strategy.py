@@ -24,6 +24,8 @@ _PANEL_ROWS = 16
 _SMALL_SCAN = 400_000  # a whole scan that costs less is not worth a thought
 _COSTLY_PANEL = 4000  # from here on, sorting the rows into bundles costs little beside a scan
 _FEW_CLUSTERS = 20  # with no more, every bundle has a row near some boundary
+_SHAPELESS = 0.75  # if this share of the centres is about as near as the nearest, bundles list most
+_WELL_PRUNED = 0.2  # bundles that list a smaller share of the centres are left to go on
 _SAMPLE_ROWS = 64
 _REVIEW_EVERY = 6  # steps
 
@@ -97,13 +99,12 @@ class Assignment:
         if self.scan_cost >= _COSTLY_PANEL or self.rows.n_features <= 4:
             return True
         distances = sample_distances(self.rows, centers, _SAMPLE_ROWS)
-        n_near = np.count_nonzero(distances <= 1.5 * distances.min(axis=1, keepdims=True)) / len(distances)
-        return bool(n_near + 4 < 0.2 * self.n_clusters)
+        return bool((distances <= 1.5 * distances.min(axis=1, keepdims=True)).mean() < _SHAPELESS)
 
     def _bundle_size(self) -> int:
         """In panels. Larger bundles cost less upkeep, and smaller ones list fewer centres."""
         d = self.rows.n_features
-        size = 16 if d <= 4 else 8 if d <= 8 else 4 if d <= 64 else 2
+        size = 16 if d <= 4 else 8 if d <= 12 else 4 if d <= 64 else 2
         while size > 2 and 4 * size * _PANEL_ROWS * self.n_clusters > self.rows.n_rows:
             size //= 2
         packed_bytes = self.rows.n_rows * self.frame.bytes_per_row
@@ -120,15 +121,18 @@ class Assignment:
 
     def _review(self, centers: Floats) -> None:
         """Change to row bounds when a sample says that they would now be clearly cheaper."""
+        share = self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
+        last_centers, self.last_centers = self.last_centers, None
+        if share < _WELL_PRUNED:
+            return
         if self.n_steps % _REVIEW_EVERY == _REVIEW_EVERY - 1:
             self.last_centers = centers.copy()
-        elif self.last_centers is not None:
-            last_centers, self.last_centers = self.last_centers, None
+        elif last_centers is not None:
             reading = 40 + 6 * self.rows.n_features
-            share = self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
-            present_cost = share * self.scan_cost + reading * min(1, share * self.n_clusters / 4)
             upkeep, rereading = 30, self.scan_cost + 2 * reading + 100
-            if upkeep + self._unsafe_share(last_centers, centers) * rereading < 0.5 * present_cost:
+            # The change itself reads every row, and the run may be expected to last as long again.
+            reread_share = self._unsafe_share(last_centers, centers) + 1 / self.n_steps
+            if upkeep + reread_share * rereading < 0.6 * (share * self.scan_cost + reading):
                 del self.kernel  # its packed rows make room for the next
                 self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
 

@@ -8,17 +8,16 @@ belongs to one centre is not even read while that centre's drift stays below the
 """
 
 from cython cimport final
-from libc.math cimport sqrtf
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from protomeans._kernels.batch cimport Assigner, Desk
 from protomeans._kernels.buffers cimport ceil_div, round_up
 from protomeans._kernels.codebook cimport Codebook
-from protomeans._kernels.distances cimport group_centers
+from protomeans._kernels.center_spacing cimport CenterSpacing
 from protomeans._kernels.ordering cimport sort_by_cluster
 from protomeans._kernels.panels cimport Panels
-from protomeans._kernels.tiles cimport FAR, LANES, PARTIALS, prefetch
+from protomeans._kernels.tiles cimport FAR, LANES, prefetch
 
 
 cdef enum:
@@ -41,14 +40,10 @@ cdef class BundleBounds(Assigner):
     cdef int32_t* first_labels  # [bundle]
     cdef float* uppers  # by position in the order, like `sorted_labels`
     cdef int32_t* sorted_labels
-    cdef public float eagerness  # the share of a centre's drift by which upper bounds are expected to grow
+    cdef float eagerness  # the share of a centre's drift by which upper bounds are expected to grow
     cdef bint started
-
-    # For the first step alone.
-    cdef float* no_drifts
-    cdef double* groups
-    cdef double* squared_neighbours  # [worker][centre]
-    cdef float* neighbours  # the same, in the frame and rounded down
+    cdef float* no_drifts  # for the first step, whose margins already see the new centres
+    cdef CenterSpacing spacing
 
     def __init__(
         self, Codebook codebook not None, labels, uppers, Py_ssize_t bundle_size, Py_ssize_t max_bytes
@@ -65,22 +60,18 @@ cdef class BundleBounds(Assigner):
         self.first_labels = <int32_t*>self.arena.empty(4 * n_bundles)
         self.uppers = <float*>self.arena.empty(4 * self.panels.n_panels * LANES)
         self.no_drifts = <float*>self.arena.zeros(4 * self.stride)
-        self.groups = <double*>self.arena.empty(8 * self.stride * d)
-        self.squared_neighbours = <double*>self.arena.empty(8 * max(self.rows.n_threads * self.stride, d))
-        self.neighbours = <float*>self.arena.empty(4 * self.rows.n_threads * self.stride)
         self.eagerness = min(1, 6.0 / d)
 
     def assign(self):
         cdef double row_cycles = (self.codebook.n_centers / 2.0 + 16) * self.frame.pair_cycles()
         if not self.started:
-            group_centers(self.codebook.centers, self.groups, self.squared_neighbours)
+            self.spacing = CenterSpacing(self.codebook)
         self.sweep(self.panels.n_bundles, self.bundle_rows * row_cycles)
-        self.started = True
+        self.started, self.spacing = True, None
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
         cdef const float* drifts = self.codebook.drifts if self.started else self.no_drifts
         cdef Py_ssize_t bundle, count
-        cdef int32_t known = -1
         cdef float reach = 0
         cdef Moved moved
         moved.count = 0
@@ -89,7 +80,7 @@ cdef class BundleBounds(Assigner):
                 reach = (self.unmeasured[bundle] + drifts[self.first_labels[bundle]]) * <float>(1 + 2.0**-22)
                 self.unmeasured[bundle] = reach
             else:
-                known = self.start(bundle, desk, known)
+                self.start(bundle, desk)
             count = self.tiles.shrink_margins(
                 self.margins + bundle * self.stride, drifts, self.codebook.n_centers, reach, desk.batch.ids
             )
@@ -151,14 +142,11 @@ cdef class BundleBounds(Assigner):
             self.labels[order[moved.positions[i]]] = self.sorted_labels[moved.positions[i]]
         moved.count = 0
 
-    cdef int32_t start(self, Py_ssize_t bundle, Desk* desk, int32_t known) noexcept nogil:
-        """Load a bundle and set its margins by d(x, c) ≥ d(a, c) - r(x), a being one of its earlier centres.
-
-        The worker's neighbours are those of centre `known` before the call, and of the one returned after.
-        """
+    cdef void start(self, Py_ssize_t bundle, Desk* desk) noexcept nogil:
+        """Load a bundle and set its margins by d(x, c) ≥ d(a, c) - r(x), a being one of its earlier centres."""
         cdef Py_ssize_t first = bundle * self.bundle_rows, i, c, n_own = 0, k = self.codebook.n_centers
         cdef float* margins = self.margins + bundle * self.stride
-        cdef float* neighbours = self.neighbours + desk.worker * self.stride
+        cdef const float* distances
         cdef int32_t* labels = self.sorted_labels + first
         cdef int32_t* own = desk.batch.ids
         cdef float diameter
@@ -175,21 +163,6 @@ cdef class BundleBounds(Assigner):
         for c in range(self.stride):
             margins[c] = FAR
         for i in range(n_own):
-            if own[i] != known:
-                known = own[i]
-                self.measure_neighbours(known, desk.worker)
+            distances = self.spacing.distances_from(own[i], desk.worker)
             for c in range(k):
-                margins[c] = min(margins[c], neighbours[c] - diameter)
-        return known
-
-    cdef void measure_neighbours(self, int32_t center, int worker) noexcept nogil:
-        cdef double* squared = self.squared_neighbours + worker * self.stride
-        cdef float* neighbours = self.neighbours + worker * self.stride
-        cdef double to_frame = self.frame.c.scale * self.frame.c.scale
-        cdef Py_ssize_t c
-        self.tiles.distances_to_all(
-            self.codebook.exact + center * self.codebook.stride, True, self.rows.n_features, self.groups,
-            ceil_div(self.codebook.n_centers, PARTIALS), squared,
-        )
-        for c in range(self.codebook.n_centers):
-            neighbours[c] = sqrtf(<float>min(squared[c] * to_frame, 2.0**100)) * <float>(1 - 2.0**-20)
+                margins[c] = min(margins[c], distances[c] - diameter)

@@ -20,6 +20,7 @@ kernels = [
   'batch',
   'full_scan',
   'row_bounds',
+  'center_spacing',
   'bundle_bounds',
   'pairs',
   'node_rows',

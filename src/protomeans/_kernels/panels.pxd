@@ -1,5 +1,6 @@
 from protomeans._kernels.buffers cimport Arena
 from protomeans._kernels.frame cimport Frame
+from protomeans._kernels.rows cimport Rows
 from protomeans._kernels.tiles cimport pm_batch
 
 
@@ -17,3 +18,6 @@ cdef class Panels:
     cdef const float* fetch(self, Py_ssize_t bundle, int worker) noexcept nogil
     cdef void load(self, Py_ssize_t bundle, pm_batch* batch, int worker) noexcept nogil
     cdef Py_ssize_t size_of(self, Py_ssize_t bundle) noexcept nogil
+
+
+cdef void look_ahead_in(Rows rows, pm_batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil

@@ -8,6 +8,12 @@ from protomeans._kernels.buffers cimport address, ceil_div
 from protomeans._kernels.tiles cimport LANES
 
 
+cdef void look_ahead_in(Rows rows, pm_batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """Have the batch prefetch these rows while it is scored, if they lie together."""
+    if rows.in_place and 0 < rows.row_stride <= 2 * rows.n_features * rows.item_size:
+        batch.ahead, batch.ahead_bytes = <uintptr_t>rows.data + first * rows.row_stride, count * rows.row_stride
+
+
 cdef class Panels:
     """The last panel is filled up with copies of the last row."""
 
@@ -40,9 +46,8 @@ cdef class Panels:
         batch.panels, batch.n_panels = self.fetch(bundle, worker), self.size_of(bundle)
         if bundle + 1 < self.n_kept and self.is_packed[bundle]:
             batch.ahead, batch.ahead_bytes = <uintptr_t>(batch.panels + size), 4 * size
-        elif not self.order and self.frame.rows.in_place and 0 < self.frame.rows.row_stride < 1 << 20:
-            batch.ahead_bytes = n_rows * self.frame.rows.row_stride
-            batch.ahead = <uintptr_t>self.frame.rows.data + (bundle + 1) * batch.ahead_bytes
+        elif not self.order:
+            look_ahead_in(self.frame.rows, batch, (bundle + 1) * n_rows, n_rows)
         if bundle < self.n_kept and not self.is_packed[bundle]:
             self.is_packed[bundle] = True
 

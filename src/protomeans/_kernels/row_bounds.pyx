@@ -4,12 +4,13 @@ Invariant: a row's gap is at most its distance to any other centre, less that to
 it at most its own centre's drift plus the largest other drift. While it is positive the row is not read.
 """
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, uintptr_t
 
 from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
 from protomeans._kernels.buffers cimport ceil_div
 from protomeans._kernels.codebook cimport Codebook
-from protomeans._kernels.tiles cimport LANES
+from protomeans._kernels.panels cimport look_ahead_in
+from protomeans._kernels.tiles cimport LANES, pm_batch
 
 
 cdef enum:
@@ -79,11 +80,21 @@ cdef class RowBounds(Assigner):
         desk.batch.panels, desk.batch.n_panels = panels, ceil_div(count, LANES)
         for i in range(desk.batch.n_panels):
             self.pack(waiting + i * LANES, min(LANES, count - i * LANES), panels + i * panel_size, desk.worker)
+        if waiting[count - 1] - waiting[0] < 2 * count:
+            self.look_ahead(&desk.batch, waiting[count - 1] + 1, count)
         self.score(desk, 0, self.codebook.n_centers)
         self.decide(desk, waiting, 0, count)
         self.tiles.row_gaps(&self.frame.c, &desk.batch, gaps)
         for i in range(count):
             self.labels[waiting[i]], self.gaps[waiting[i]] = desk.batch.winners[i], gaps[i]
+
+    cdef void look_ahead(self, pm_batch* batch, Py_ssize_t row, Py_ssize_t count) noexcept nogil:
+        """While most rows are being read, those that follow will be wanted too."""
+        if self.started and row < self.n_kept:
+            batch.ahead = <uintptr_t>(self.lines + row * self.frame.c.line_size)
+            batch.ahead_bytes = 4 * count * self.frame.c.line_size
+        else:
+            look_ahead_in(self.rows, batch, row, count)
 
     cdef void pack(self, const Py_ssize_t* rows, Py_ssize_t count, float* panel, int worker) noexcept nogil:
         """The first step packs whole panels of consecutive rows, and so fills every kept line."""
