@@ -128,14 +128,15 @@ class SparsePartition:
         self.source = source
         self.labels: Labels = np.empty(source.n_rows, np.int32)
         self.nearest = SparseNearest(source.rows, n_clusters, self.labels)
-        self.centers: SparseCenters  # those of the last `assign`
+        self.assigned: tuple[Floats, SparseCenters]  # the last centres, kept for their norms
         self.sums = SparseSums(source.rows, n_clusters)
         self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
 
     def assign(self, centers: Floats) -> int:
         with _overflow_refused():
-            self.centers = SparseCenters(self.source.rows, centers)
-            self.nearest.assign(self.centers)
+            measured = SparseCenters(self.source.rows, centers)
+            self.nearest.assign(measured)
+        self.assigned = centers, measured
         return self.sums.update(self.labels)
 
     def refill(self, centers: Floats) -> None:
@@ -145,11 +146,11 @@ class SparsePartition:
         )
 
     def objective(self, centers: Floats) -> float:
-        with _overflow_refused():
-            known = (
-                self.centers if self.centers.array is centers else SparseCenters(self.source.rows, centers)
-            )
-        return finite(self.sums.objective(known))
+        assigned, measured = self.assigned
+        if centers is not assigned:
+            with _overflow_refused():
+                measured = SparseCenters(self.source.rows, centers)
+        return finite(self.sums.objective(measured))
 
     def inertia(self, centers: Floats) -> float:
         inertia = self.source.inertia(centers, self.labels)

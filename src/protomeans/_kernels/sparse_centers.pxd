@@ -9,7 +9,7 @@ from protomeans._kernels.tiles cimport pm_sparse_row, sparse_column, sparse_valu
 cdef class SparseCenters:
     cdef readonly Py_ssize_t n_centers
     cdef SparseRows rows
-    cdef readonly object array
+    cdef object array
     cdef Arena arena
     cdef const char* values
     cdef bint is_double
