@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 from sklearn.mixture import GaussianMixture
 
-from protomeans import TSVQ, KMeans, assign, centroids, plot, select_k
+from protomeans import TSVQ, KMeans, MiniBatchKMeans, SphericalKMeans, assign, centroids, plot, select_k
 
 
 def panels(n_rows, n_columns, width, height):
@@ -103,6 +103,46 @@ def gallery():
     return figure
 
 
+def refinement():
+    X = gaussians(6 * np.indices((6, 5)).reshape(2, -1).T, [0.9] * 30, [60] * 30)
+    figure, axes = panels(1, 2, 9, 4)
+    for ax, refine in zip(axes, [False, True], strict=True):
+        model = KMeans(30, init="random", n_init=1, refine=refine, random_state=0).fit(X)
+        bare(plot.clusters(model, X, ax=ax), f"refine={refine}: objective {model.inertia_:.0f}")
+    return figure
+
+
+def mini_batches():
+    X = np.random.default_rng(0).permutation(gaussians([(0, 0), (4.5, 1), (2, 4.5)], [0.9] * 3, [200] * 3))
+    model = MiniBatchKMeans(3, init=[[-2, 2.5], [1, -2], [0, 4]], reassignment_ratio=0)
+    path, objectives = [model.init], []
+    for batch in np.split(X, 40):
+        path.append(model.partial_fit(batch).cluster_centers_)
+        objectives.append(-model.score(X))
+    figure, (left, right) = panels(1, 2, 9, 3.6)
+    bare(plot.clusters(model, X, ax=left), "each centre's path")
+    left.plot(*np.transpose(path, (2, 0, 1)), color="black", marker=".", linewidth=1, zorder=3)
+    right.plot(range(1, 41), objectives, marker=".", label="partial_fit")
+    right.axhline(KMeans(3, init=model.init).fit(X).inertia_, color="0.4", linestyle="--", label="KMeans")
+    right.set(xlabel="batches of 15 rows", ylabel="objective on all rows")
+    right.legend()
+    return figure
+
+
+def directions():
+    rng = np.random.default_rng(0)
+    angles = rng.normal(np.repeat([0.2, 0.8, 1.4], 200), 0.08)
+    X = rng.uniform(0.1, 4, (600, 1)) * np.c_[np.cos(angles), np.sin(angles)]
+    figure, axes = panels(1, 2, 8, 4)
+    for ax, kind in zip(axes, [KMeans, SphericalKMeans], strict=True):
+        model = kind(3, n_init=5, random_state=0).fit(X)
+        ax.scatter(*X.T, s=8, color=np.array(["C0", "C1", "C2"])[model.labels_], linewidths=0)
+        ax.scatter(*model.cluster_centers_.T, s=80, color="black", marker="X")
+        ax.set_aspect("equal")
+        bare(ax, kind.__name__)
+    return figure
+
+
 def save(figure, path):
     """As a PNG with a palette, which is much smaller."""
     full_colour = io.BytesIO()
@@ -116,7 +156,7 @@ def main():
     parser.add_argument("--output", type=Path, default=Path(), help="a folder (default: the current one)")
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    for picture in two_steps, two_starts, failures, choosing_k, gallery:
+    for picture in two_steps, two_starts, failures, choosing_k, gallery, refinement, mini_batches, directions:
         save(picture(), path := folder / f"{picture.__name__}.png")
         print(f"saved {path}")
 

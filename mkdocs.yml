@@ -1,0 +1,60 @@
+site_name: protomeans
+site_description: Fast, exact k-means and its family of prototype methods
+site_dir: build/site
+theme:
+  name: readthedocs
+  highlightjs: false  # Pygments colours the code when the site is built
+
+nav:
+  - Start: index.md
+  - Methods:
+      - kmeans.md
+      - pictures.md
+      - minima.md
+      - mini-batch.md
+      - sparse.md
+      - kernel-kmeans.md
+      - codebooks.md
+      - classifiers.md
+      - choosing-k.md
+      - large-data.md
+      - vq.md
+  - Reference:
+      - api/clustering.md
+      - api/codebooks.md
+      - api/classifiers.md
+      - api/choosing-k.md
+      - api/functions.md
+      - api/vq.md
+      - api/plot.md
+  - The project:
+      - migration.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]  # read as text, so the package need not be built
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
