@@ -15,6 +15,9 @@ class Splitting(OnEachCase):
     def time_bisecting_kmeans(self, name):
         BisectingKMeans(self.k, random_state=0).fit(self.X)
 
+    def peakmem_bisecting_kmeans(self, name):
+        BisectingKMeans(self.k, random_state=0).fit(self.X)
+
     def time_tsvq_of_small_leaves(self, name):
         TSVQ(4096, random_state=0).fit(self.X[:20_000])
 
@@ -46,6 +49,9 @@ class FittedTree(OnEachCase):
         self.codes = self.model.encode(self.X)
 
     def time_encode(self, name):
+        self.model.encode(self.X)
+
+    def peakmem_encode(self, name):
         self.model.encode(self.X)
 
     def time_decode(self, name):

@@ -45,6 +45,9 @@ class Spherical(OnEachCase):
     def time_fit(self, name):
         SphericalKMeans(self.k, init=self.init, max_iter=10, tol=0).fit(self.X)
 
+    def peakmem_fit(self, name):
+        SphericalKMeans(self.k, init=self.init, max_iter=10, tol=0).fit(self.X)
+
 
 class SciPyInterface(OnEachCase):
     def time_vq(self, name):

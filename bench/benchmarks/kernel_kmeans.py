@@ -47,6 +47,9 @@ class ClusterDistances:
     def time_first_pass(self, matrix):
         KernelPartition(self.space, self.labels, N_CLUSTERS)
 
+    def peakmem_first_pass(self, matrix):
+        KernelPartition(self.space, self.labels, N_CLUSTERS)
+
     def time_pass_after_a_few_moves(self, matrix):
         labels = self.partition.labels.copy()
         labels[::31] = (labels[::31] + 1) % N_CLUSTERS

@@ -38,6 +38,9 @@ class Stored:
     def time_fit(self, dtype, storage):
         self.model.fit(self.X)
 
+    def peakmem_fit(self, dtype, storage):
+        self.model.fit(self.X)
+
     def time_predict(self, dtype, storage):
         self.model.predict(self.X)
 
@@ -58,6 +61,9 @@ class Chunked:
             protomeans.dask.KMeans(self.case.k, **parameters).fit(self.X)
 
     def time_iterations(self, n_chunks):
+        self.fit(init=self.init, max_iter=10, tol=0)
+
+    def peakmem_iterations(self, n_chunks):
         self.fit(init=self.init, max_iter=10, tol=0)
 
     def time_seeding(self, n_chunks):

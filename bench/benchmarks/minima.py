@@ -18,6 +18,9 @@ class Fit(OnEachCase):
     def time_fit(self, name, model):
         MODELS[model](self.k).fit(self.X)
 
+    def peakmem_fit(self, name, model):
+        MODELS[model](self.k).fit(self.X)
+
     def track_inertia(self, name, model):
         return MODELS[model](self.k).fit(self.X).inertia_
 

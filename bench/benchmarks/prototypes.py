@@ -33,6 +33,9 @@ class Classifier(OnEachCase):
     def time_cross_validation(self, name, scheme):
         PrototypeClassifierCV([4, 8, 16], cv=3, scheme=scheme, random_state=0).fit(self.X[::5], self.y[::5])
 
+    def peakmem_cross_validation(self, name, scheme):
+        PrototypeClassifierCV([4, 8, 16], cv=3, scheme=scheme, random_state=0).fit(self.X[::5], self.y[::5])
+
 
 class ChoosingK:
     """Twelve separate blobs, in 12,000 rows."""
@@ -48,8 +51,14 @@ class ChoosingK:
     def time_select_k(self, n_features):
         select_k(self.X, range(1, 21), random_state=0)
 
+    def peakmem_select_k(self, n_features):
+        select_k(self.X, range(1, 21), random_state=0)
+
     def time_select_k_by_elbow_unrefined(self, n_features):
         select_k(self.X, range(1, 21), criterion="elbow", refine=False, random_state=0)
 
     def time_xmeans(self, n_features):
+        XMeans(k_max=40, random_state=0).fit(self.X)
+
+    def peakmem_xmeans(self, n_features):
         XMeans(k_max=40, random_state=0).fit(self.X)
