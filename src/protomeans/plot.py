@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.planar import borders
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.source import Source, whole_moments
 from protomeans._arrays import Array
 from protomeans._canvas import Canvas, check_axes, colours
 from protomeans._estimators.base import Estimator
@@ -230,7 +230,7 @@ def _rows_for(model: Estimator, X: Any, n_features: int) -> Source:
     model._check_feature_names(X)
     source = make_source(X)
     model._check_n_features(source.n_features, n_features)
-    source.moments(np.zeros(source.n_rows, np.int32), 1)  # finds NaN in the rows that are not drawn too
+    whole_moments(source)  # finds NaN in the rows that are not drawn too
     return source
 
 

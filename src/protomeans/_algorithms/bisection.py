@@ -12,7 +12,7 @@ import numpy as np
 
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.source import Moments, Source
+from protomeans._algorithms.source import Moments, Source, row_weights
 from protomeans._arrays import Array, Doubles, Floats, Indices
 from protomeans._kernels.halves import Halves
 from protomeans._kernels.node_rows import divide, draw
@@ -108,7 +108,7 @@ def _seeds(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rul
 def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, rules: Rules) -> Indices:
     rows, sizes = np.concatenate(pools), [len(pool) for pool in pools]
     part, starts = _subset(source, rows), np.cumsum([0, *sizes], dtype=np.intp)
-    weights = np.ones(len(rows)) if part.weights is None else part.weights
+    weights = row_weights(part)
     first = draw(weights, starts, fractions[:, 0].copy())
     squared = part.distances(part.take(first), np.repeat(np.arange(len(pools), dtype=np.int32), sizes))
     with np.errstate(over="ignore", under="ignore"):
@@ -180,7 +180,7 @@ def _run_alone(source: Source, cell: Cell, seeds: Indices, rules: Rules) -> Spli
         tol = _shift_limit(cell, tol) / variance if variance else 0.0
     result = lloyd(partition, centers, max_iter=rules.max_iter, tol=tol, objective_tol=rules.objective_tol)
 
-    weights = np.ones(part.n_rows) if part.weights is None else part.weights
+    weights = row_weights(part)
     sizes = np.bincount(result.labels, weights > 0, 2)
     distortions = np.bincount(result.labels, weights * part.distances(result.centers, result.labels), 2)
     left, right = _cells(

@@ -14,7 +14,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from protomeans._algorithms.chunk import Chunk, ChunkSource, Settings
-from protomeans._algorithms.dense import center_dtype
+from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
 from protomeans._machine import available_memory, require_memory
 

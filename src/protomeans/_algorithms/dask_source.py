@@ -13,10 +13,10 @@ from protomeans._algorithms import dask_graphs
 from protomeans._algorithms.chunk import Chunk, Settings
 from protomeans._algorithms.chunk_results import Features, Sums, TopRows
 from protomeans._algorithms.dask_graphs import lazy_labels
-from protomeans._algorithms.dense import DenseSource, center_dtype, total_scatter
+from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.float_range import check_underflow, finite
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.source import Moments
+from protomeans._algorithms.source import Moments, center_dtype, total_scatter
 from protomeans._arrays import Doubles, Floats, Labels
 
 Result = TypeVar("Result")

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.float_range import check_underflow, overflow_error
+from protomeans._algorithms.float_range import check_underflow, nonfinite_value_error, overflow_error
 from protomeans._algorithms.refill import refilled_labels
+from protomeans._algorithms.seeder import DistanceSeeder
 from protomeans._algorithms.sliced import BlockCache, SlicedArray
-from protomeans._algorithms.source import Moments
+from protomeans._algorithms.source import Moments, center_dtype, total_scatter, whole_moments
 from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._kernels import distances
@@ -27,11 +28,6 @@ from protomeans._machine import available_memory, require_memory
 _MB = 1 << 20
 _BLOCK_VALUES = 1 << 18
 _BYTES_PER_ROW = 64  # labels, weights, bounds and distances, when most are alive
-
-
-def center_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The dtype of the centres of rows that have this one."""
-    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
 
 
 class DenseSource:
@@ -98,7 +94,7 @@ class DenseSource:
         return Moments(sums.weights, sums.means, sums.scatters)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-        whole = self.moments(np.zeros(self.n_rows, np.int32), 1)
+        whole = whole_moments(self)
         mean, variance = whole.means[0], np.zeros(self.n_features)
         low, high = np.full(self.n_features, np.inf), np.full(self.n_features, -np.inf)
         for start, block in self._blocks():
@@ -119,11 +115,19 @@ class DenseSource:
         )
         return DensePartition(self, n_clusters)
 
-    def seeder(self) -> DenseSeeder:
+    def seeder(self) -> DistanceSeeder:
         require_memory(
             16 * self.n_rows, f"Seeding from {self.n_rows} rows", "Use fewer rows, or init='random'."
         )
-        return DenseSeeder(self)
+        seeds = SeedDistances(Frame(self.rows), self.spare_bytes())
+
+        def add_best(candidates: Indices) -> int:
+            try:
+                return int(candidates[seeds.choose(self.take(candidates))])
+            except FloatingPointError:
+                raise self.nonfinite_error() from None
+
+        return DistanceSeeder(seeds, add_best, self.weights)
 
     def spare_bytes(self) -> int:
         """What packed copies and bounds may take: the memory budget, less what a fit needs anyway."""
@@ -152,13 +156,7 @@ class DenseSource:
     def nonfinite_error(self) -> ValueError:
         """Why a result is not finite."""
         found = self._first_nonfinite()
-        if found is None:
-            return overflow_error()
-        row, column, value = found
-        return ValueError(
-            f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, column {column}. "
-            "Drop such rows or impute their values."
-        )
+        return overflow_error() if found is None else nonfinite_value_error(*found)
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         for start, block in self._blocks():
@@ -212,35 +210,3 @@ class DensePartition:
             unweighted = DenseSource(source.X, n_threads=source.n_threads, memory_limit=source.memory_limit)
             moments = unweighted.moments(self.labels, len(moments.weights))
         return source.finite(total_scatter(moments)) / (source.n_rows * source.n_features)
-
-
-def total_scatter(moments: Moments) -> float:
-    """The scatter of all rows about their mean: that within the clusters plus that between them."""
-    filled = moments.weights > 0
-    weights, means = moments.weights[filled, np.newaxis], moments.means[filled]
-    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        means -= means[0].copy()
-        means -= (weights * means).sum(axis=0) / weights.sum()
-        return float(moments.scatters.sum() + (weights * np.square(means)).sum())
-
-
-class DenseSeeder:
-    def __init__(self, source: DenseSource) -> None:
-        self.source = source
-        self.distances = SeedDistances(Frame(source.rows), source.spare_bytes())
-        self.last_chosen = 0
-
-    def choose(self, candidates: Indices) -> int:
-        try:
-            self.last_chosen = int(candidates[self.distances.choose(self.source.take(candidates))])
-        except FloatingPointError:
-            raise self.source.nonfinite_error() from None
-        return self.last_chosen
-
-    def draw(self, fractions: Doubles) -> Indices:
-        rows = [self.distances.draw(fraction) for fraction in fractions.tolist()]
-        return np.array([self.last_chosen if row < 0 else row for row in rows], np.intp)
-
-    def farthest(self) -> int:
-        squared, weights = self.distances.squared, self.source.weights
-        return int(np.argmax(squared if weights is None else np.where(weights > 0, squared, -1)))

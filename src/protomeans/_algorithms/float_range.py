@@ -1,4 +1,4 @@
-"""Refusals of data whose squared distances do not fit float64."""
+"""Refusals of data whose values, or squared distances, do not fit float64."""
 
 from __future__ import annotations
 
@@ -14,6 +14,14 @@ _SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
 
 class _Summarised(Protocol):
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]: ...
+
+
+def nonfinite_value_error(row: int, column: int, value: float) -> ValueError:
+    """The refusal of the first value of X that is not finite."""
+    return ValueError(
+        f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, column {column}. "
+        "Drop such rows or impute their values."
+    )
 
 
 def overflow_error() -> ValueError:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.source import Source, whole_moments
 from protomeans._arrays import Doubles, Floats
 
 # A copy's distance from its centre, as a share of the root mean square radius of the cell.
@@ -40,7 +40,7 @@ def lbg(
     on_iteration: Callable[[int, float], None] | None = None,
 ) -> Levels:
     """Make codebooks of 1, 2, 4, ... and at last `n_clusters` centres, each from the one before."""
-    centers: Floats = source.moments(np.zeros(source.n_rows, np.int32), 1).means.astype(source.dtype)
+    centers: Floats = whole_moments(source).means.astype(source.dtype)
     codebooks, distortions = [], []
     while True:
         level = lloyd(

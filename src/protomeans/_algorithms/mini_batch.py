@@ -15,7 +15,7 @@ from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.running_means import RunningMeans, worthwhile_moves
 from protomeans._algorithms.seeding import Seeding
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.source import Source, whole_moments
 from protomeans._algorithms.ward import cheapest_mergers, towards
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 
@@ -144,7 +144,7 @@ def _sample(source: Source, size: int, rng: RandomState) -> Source:
 
 
 def _mean_variance(source: Source) -> float:
-    whole = source.moments(np.zeros(source.n_rows, np.int32), 1)
+    whole = whole_moments(source)
     return float(whole.scatters[0] / whole.weights[0] / source.n_features)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.moving_average import moving_average_centers
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.source import Source, row_weights
 from protomeans._arrays import Floats, Indices
 
 # Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
@@ -42,7 +42,7 @@ def farthest_rows(source: Source, n_clusters: int, rng: RandomState) -> Indices:
 
 def random_rows(source: Source, n_clusters: int, rng: RandomState) -> Indices:
     """Rows drawn by weight without replacement. They repeat only where too few have weight."""
-    weights = np.ones(source.n_rows) if source.weights is None else source.weights
+    weights = row_weights(source)
     chances = weights / weights.sum()
     n_drawn = min(n_clusters, int(np.count_nonzero(chances)))
     rows = rng.choice(source.n_rows, size=n_drawn, replace=False, p=chances)

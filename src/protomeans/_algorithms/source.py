@@ -101,3 +101,28 @@ class Source(Protocol):
 
     def seeder(self) -> Seeder:
         """A new seeder with no row chosen yet."""
+
+
+def center_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype of the centres of rows that have this one."""
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
+
+
+def whole_moments(source: Source) -> Moments:
+    """All the rows as one cluster. This reads every row, so it also refuses NaN and infinity."""
+    return source.moments(np.zeros(source.n_rows, np.int32), 1)
+
+
+def row_weights(source: Source) -> Doubles:
+    """A weight for each row, even where all are 1."""
+    return np.ones(source.n_rows) if source.weights is None else source.weights
+
+
+def total_scatter(moments: Moments) -> float:
+    """The scatter of all rows about their mean: that within the clusters plus that between them."""
+    filled = moments.weights > 0
+    weights, means = moments.weights[filled, np.newaxis], moments.means[filled]
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        means -= means[0].copy()
+        means -= (weights * means).sum(axis=0) / weights.sum()
+        return float(moments.scatters.sum() + (weights * np.square(means)).sum())

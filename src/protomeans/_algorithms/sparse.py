@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.float_range import check_underflow, finite, overflow_error
+from protomeans._algorithms.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
 from protomeans._algorithms.refill import refilled_labels
-from protomeans._algorithms.source import Moments
+from protomeans._algorithms.seeder import DistanceSeeder
+from protomeans._algorithms.source import Moments, row_weights, whole_moments
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._kernels.sparse_centers import SparseCenters
 from protomeans._kernels.sparse_nearest import SparseNearest
@@ -76,9 +77,9 @@ class SparseSource:
         return Moments(sums.weights, sums.means, sums.scatters)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-        whole = self.moments(np.zeros(self.n_rows, np.int32), 1)
+        whole = whole_moments(self)
         mean, total_weight = whole.means[0], whole.weights[0]
-        weights = np.ones(self.n_rows) if self.weights is None else self.weights
+        weights = row_weights(self)
         scatter, stored_weight, n_stored = np.zeros((3, self.n_features))
         low, high = np.full(self.n_features, np.inf), np.full(self.n_features, -np.inf)
         weighty = np.flatnonzero(weights)
@@ -101,9 +102,15 @@ class SparseSource:
         self._require_centers(n_clusters + 4, 40)
         return SparsePartition(self, n_clusters)
 
-    def seeder(self) -> SparseSeeder:
+    def seeder(self) -> DistanceSeeder:
         self._require_centers(8, 8)
-        return SparseSeeder(self)
+        seeds = SparseSeedDistances(self.rows)
+
+        def add_best(candidates: Indices) -> int:
+            with _overflow_refused():
+                return seeds.choose(candidates)
+
+        return DistanceSeeder(seeds, add_best, self.weights)
 
     def _require_centers(self, count: int, bytes_per_value: int) -> None:
         n_bytes = count * self.n_features * bytes_per_value
@@ -116,10 +123,7 @@ class SparseSource:
             if not 0 <= column < self.n_features:
                 return ValueError(f"Row {row} of X has an entry outside the matrix. Build the matrix again.")
             if not np.isfinite(value):
-                return ValueError(
-                    f"X contains {'NaN' if np.isnan(value) else 'infinity'}, first in row {row}, "
-                    f"column {column}. Drop such rows or impute their values."
-                )
+                return nonfinite_value_error(row, column, value)
         return overflow_error()
 
 
@@ -160,28 +164,8 @@ class SparsePartition:
     def variance(self) -> float:
         source = self.source
         unweighted = source if source.weights is None else SparseSource(source.X, n_threads=source.n_threads)
-        whole = unweighted.moments(np.zeros(source.n_rows, np.int32), 1)
+        whole = whole_moments(unweighted)
         return float(whole.scatters[0]) / (source.n_rows * source.n_features)
-
-
-class SparseSeeder:
-    def __init__(self, source: SparseSource) -> None:
-        self.weights = source.weights
-        self.distances = SparseSeedDistances(source.rows)
-        self.last_chosen = 0
-
-    def choose(self, candidates: Indices) -> int:
-        with _overflow_refused():
-            self.last_chosen = self.distances.choose(candidates)
-        return self.last_chosen
-
-    def draw(self, fractions: Doubles) -> Indices:
-        rows = [self.distances.draw(fraction) for fraction in fractions.tolist()]
-        return np.array([self.last_chosen if row < 0 else row for row in rows], np.intp)
-
-    def farthest(self) -> int:
-        squared = self.distances.squared
-        return int(np.argmax(squared if self.weights is None else np.where(self.weights > 0, squared, -1)))
 
 
 @contextmanager

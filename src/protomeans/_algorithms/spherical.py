@@ -11,9 +11,8 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import NDArray
 
-from protomeans._algorithms.dense import center_dtype
 from protomeans._algorithms.seeding import Seeding, random_rows
-from protomeans._algorithms.source import Moments, Partition, Source
+from protomeans._algorithms.source import Moments, Partition, Source, center_dtype
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator, RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.source import Partition, Source
+from protomeans._algorithms.source import Partition, Source, whole_moments
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
 
@@ -87,7 +87,7 @@ def gaussian_points(source: Source, n_clusters: int, rng: Stream) -> Floats:
     """Draws from the normal distribution that has the rows' mean and covariance."""
     n, d = source.n_rows, source.n_features
     require_memory(64 * d * min(n, d), "The covariance of the data", "Use minit='++' or 'points'.")
-    mean = source.moments(np.zeros(n, np.int32), 1).means[0]
+    mean = whole_moments(source).means[0]
     if d > n:
         _, spreads, axes = np.linalg.svd(np.vstack(list(_centered_blocks(source, mean))), full_matrices=False)
         factor = spreads[:, np.newaxis] * axes

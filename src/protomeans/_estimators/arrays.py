@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
 
 
@@ -88,7 +89,7 @@ def check_centers(centers: Any, name: str, dtype: np.dtype[Any] | None = None) -
     given = as_real_array(centers, name)
     check_table_shape(given.shape, name)
     if dtype is None:
-        dtype = np.dtype(np.float32 if given.dtype.type is np.float32 else np.float64)
+        dtype = center_dtype(given.dtype)
     array = given
     if not (given.dtype == dtype and given.flags.c_contiguous and given.flags.aligned):
         with np.errstate(over="ignore"):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.prototypes import FEWEST_ROWS_PER_CELL, default_count
+from protomeans._algorithms.source import row_weights
 from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.folds import Fold, check_folds
 from protomeans._estimators.parameters import check_integers, is_integer
@@ -151,7 +152,7 @@ def _usable_folds(trainer: Trainer, folds: list[Fold]) -> list[Fold]:
 
 
 def _held_out_error(trainer: Trainer, folds: list[Fold], n_prototypes: int, seed: int) -> float:
-    weights = np.ones(trainer.source.n_rows) if trainer.source.weights is None else trainer.source.weights
+    weights = row_weights(trainer.source)
     wrong = total = 0.0
     for train, test in folds:
         prototypes = trainer.train(train, n_prototypes, check_random_state(seed))

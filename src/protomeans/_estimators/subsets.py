@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.source import Source, whole_moments
 from protomeans._arrays import Indices
 from protomeans._estimators.sources import check_data, make_source
 from protomeans._estimators.sparse import is_sparse
@@ -21,7 +21,7 @@ class Subsets:
     def __init__(self, X: Any, sample_weight: Any, n_threads: int | None) -> None:
         self.data = check_data(X)
         self.whole = make_source(self.data, sample_weight, n_threads=n_threads)
-        self.whole.moments(np.zeros(self.whole.n_rows, np.int32), 1)
+        whole_moments(self.whole)
 
     def source(self, rows: Indices) -> Source:
         """A copy of these rows, or else all of X with no weight on the others. `rows` ascends."""
