@@ -7,6 +7,7 @@ from reference.spherical import spherical_kmeans
 from scipy.sparse import csr_array
 
 from protomeans import SphericalKMeans
+from protomeans._algorithms.sparse import SparseSource
 from protomeans._estimators.base import ConvergenceWarning
 
 rng = np.random.default_rng(0)
@@ -101,3 +102,12 @@ def test_a_bad_value_is_named(form, value, name):
     rows[17, 5] = value
     with pytest.raises(ValueError, match=f"{name}, first in row 17, column 5"):
         SphericalKMeans().fit(form(rows))
+
+
+def test_mini_batch_seeding_leaves_sparse_batches_sparse(monkeypatch):
+    made_dense, take = [], SparseSource.take
+    monkeypatch.setattr(
+        SparseSource, "take", lambda self, rows: made_dense.append(len(rows)) or take(self, rows)
+    )
+    SphericalKMeans(3, init="mini-batch", random_state=0).fit(csr_array(X))
+    assert max(made_dense) == 3

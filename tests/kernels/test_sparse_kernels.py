@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import distance, lloyd, seeding
+from reference.sparse import squared_distances
 
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.sparse import SparseSource
-from reference import distance, lloyd, seeding
-from reference.sparse import squared_distances
+from protomeans._algorithms.subsets import copied
 
 sparse = pytest.importorskip("scipy.sparse")
 
@@ -109,6 +110,6 @@ def test_feature_summary_counts_the_zeros():
 
 def test_a_subset_keeps_rows_and_weights():
     X, weights, rows = table("float32"), np.arange(150.0), np.array([9, 2, 9, 140])
-    subset = source_of(X, weights).subset(rows)
+    subset = copied(source_of(X, weights), rows)
     assert_array_equal(subset.take(np.arange(4)), X[rows], strict=True)
     assert_array_equal(subset.weights, weights[rows])

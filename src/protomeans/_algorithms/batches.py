@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TypeGuard
 
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.dense import DenseSource, is_array_source
 from protomeans._algorithms.source import Source
-from protomeans._algorithms.sparse import SparseSource
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._kernels.batch_step import BatchStep
 from protomeans._kernels.codebook import Codebook
@@ -43,23 +41,12 @@ def one_pass(source: Source, rng: RandomState) -> Indices:
     return order if counts.max() == 1 else rng.permutation(np.repeat(order, counts))
 
 
-def some_rows(source: Source, rows: Indices, weights: Doubles | None) -> Source:
-    """A copy of some rows, with new weights. Sparse rows stay sparse."""
-    if isinstance(source, SparseSource):
-        return SparseSource(source.X[rows], weights, n_threads=source.n_threads)
-    return DenseSource(source.take(rows), weights, n_threads=source.n_threads)
-
-
-def is_in_memory(source: Source) -> TypeGuard[DenseSource]:
-    return isinstance(source, DenseSource) and isinstance(source.X, np.ndarray)
-
-
 class Stepper:
     """Makes steps on batches of one source. An array in memory is read in place."""
 
     def __init__(self, source: Source, n_clusters: int) -> None:
         self.source = source
-        self.in_place = _DenseStepper(source, n_clusters) if is_in_memory(source) else None
+        self.in_place = _DenseStepper(source, n_clusters) if is_array_source(source) else None
 
     def step(
         self,
@@ -78,7 +65,7 @@ class Stepper:
         """
         if self.in_place is not None:
             labels, tallies = self.in_place.step(rows, centers, masses, weights, near, halves)
-        elif isinstance(batch := some_rows(self.source, rows, weights), DenseSource):
+        elif isinstance(batch := self.source.subset(rows, weights), DenseSource):
             stepper = _DenseStepper(batch, len(centers))
             labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, near, halves)
         else:

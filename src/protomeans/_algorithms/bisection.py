@@ -13,10 +13,10 @@ import numpy as np
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.source import Moments, Source, row_weights
+from protomeans._algorithms.subsets import copied
 from protomeans._arrays import Array, Doubles, Floats, Indices
 from protomeans._kernels.halves import Halves
 from protomeans._kernels.node_rows import divide, draw
-from protomeans._machine import require_memory
 
 _BATCH_VALUES = 1 << 15  # in one row of each node of a batch, which bounds its sums and its pools of seeds
 _SEED_POOL = 64  # a node's seeds come from evenly spaced rows: all, or from this many to twice as many
@@ -107,7 +107,7 @@ def _seeds(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rul
 
 def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, rules: Rules) -> Indices:
     rows, sizes = np.concatenate(pools), [len(pool) for pool in pools]
-    part, starts = _subset(source, rows), np.cumsum([0, *sizes], dtype=np.intp)
+    part, starts = copied(source, rows), np.cumsum([0, *sizes], dtype=np.intp)
     weights = row_weights(part)
     first = draw(weights, starts, fractions[:, 0].copy())
     squared = part.distances(part.take(first), np.repeat(np.arange(len(pools), dtype=np.int32), sizes))
@@ -170,7 +170,7 @@ class _Batch:
 def _run_alone(source: Source, cell: Cell, seeds: Indices, rules: Rules) -> Split | None:
     if seeds[0] == seeds[1]:
         return None
-    part = _subset(source, cell.rows)
+    part = copied(source, cell.rows)
     centers = source.take(seeds) if isinstance(rules.init, str) else rules.init(part)
     partition, tol = part.partition(2), rules.tol
     if part.weights is not None and tol:
@@ -187,17 +187,6 @@ def _run_alone(source: Source, cell: Cell, seeds: Indices, rules: Rules) -> Spli
         divide(cell.rows, result.labels), result.centers, sizes, result.cluster_weights, distortions
     )
     return Split(left, right, result.n_iter)
-
-
-def _subset(source: Source, rows: Indices) -> Source:
-    """A copy of some rows. A source with a form of its own, such as a sparse one, keeps that."""
-    if hasattr(source, "subset"):
-        part: Source = source.subset(rows)
-        return part
-    n_bytes = len(rows) * source.n_features * source.dtype.itemsize
-    require_memory(n_bytes, "A copy of a node's rows", "Use fewer rows.")
-    weights = None if source.weights is None else source.weights[rows]
-    return DenseSource(source.take(rows), weights, n_threads=source.n_threads)
 
 
 def _cells(

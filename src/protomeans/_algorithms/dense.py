@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import mmap
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from protomeans._algorithms.float_range import check_underflow, nonfinite_value_
 from protomeans._algorithms.refill import refilled_labels
 from protomeans._algorithms.seeder import DistanceSeeder
 from protomeans._algorithms.sliced import BlockCache, SlicedArray
-from protomeans._algorithms.source import Moments, center_dtype, total_scatter, whole_moments
+from protomeans._algorithms.source import Moments, Source, center_dtype, total_scatter, whole_moments
 from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._kernels import distances
@@ -60,6 +60,24 @@ class DenseSource:
         if not np.isfinite(taken).all():
             raise self.nonfinite_error()
         return taken
+
+    def subset(self, rows: Indices, weights: Doubles | None) -> DenseSource:
+        n_bytes = len(rows) * self.n_features * self.X.dtype.itemsize
+        require_memory(n_bytes, f"A copy of {len(rows):,} rows of X", "Use fewer rows.")
+        X = np.ascontiguousarray(self.X[rows])
+        # Checked here, so that a bad value is reported by its row in the whole of X.
+        if X.dtype.kind == "f" and not (np.isfinite(X.min()) and np.isfinite(X.max())):
+            raise self.nonfinite_error()
+        return DenseSource(X, weights, n_threads=self.n_threads)
+
+    def reweighted(self, weights: Doubles | None) -> DenseSource:
+        return DenseSource(
+            self.X,
+            weights,
+            n_threads=self.n_threads,
+            algorithm=self.algorithm,
+            memory_limit=self.memory_limit,
+        )
 
     def nearest(self, centers: Floats) -> Labels:
         labels = np.empty(self.n_rows, np.int32)
@@ -171,6 +189,11 @@ class DenseSource:
             yield start, np.ascontiguousarray(self.X[start : start + step], dtype=np.float64)
 
 
+def is_array_source(source: Source) -> TypeGuard[DenseSource]:
+    """Whether the kernels can read its rows in place, in any order."""
+    return isinstance(source, DenseSource) and isinstance(source.X, np.ndarray)
+
+
 class DensePartition:
     def __init__(self, source: DenseSource, n_clusters: int) -> None:
         self.source = source
@@ -207,6 +230,5 @@ class DensePartition:
     def variance(self) -> float:
         source, moments = self.source, self.moments
         if source.weights is not None:
-            unweighted = DenseSource(source.X, n_threads=source.n_threads, memory_limit=source.memory_limit)
-            moments = unweighted.moments(self.labels, len(moments.weights))
+            moments = source.reweighted(None).moments(self.labels, len(moments.weights))
         return source.finite(total_scatter(moments)) / (source.n_rows * source.n_features)

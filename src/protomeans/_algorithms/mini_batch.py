@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.batches import Step, Stepper, one_pass, some_rows
+from protomeans._algorithms.batches import Step, Stepper, one_pass
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.running_means import RunningMeans, worthwhile_moves
@@ -135,12 +135,12 @@ def _sample(source: Source, size: int, rng: RandomState) -> Source:
         return source
     draw = np.random.default_rng(rng.randint(1 << 31))
     if source.weights is None or source.weights.min() == source.weights.max():
-        return some_rows(source, np.sort(draw.choice(source.n_rows, size, replace=False)), None)
+        return source.subset(np.sort(draw.choice(source.n_rows, size, replace=False)), None)
     # Priority sampling: a light row that is drawn stands for several.
     priorities = source.weights / source.weights.max() / (1 - draw.random(source.n_rows))
     threshold = np.partition(priorities, -size - 1)[-size - 1]
     rows = np.flatnonzero(priorities > threshold)
-    return some_rows(source, rows, np.maximum(source.weights[rows] / source.weights.max(), threshold))
+    return source.subset(rows, np.maximum(source.weights[rows] / source.weights.max(), threshold))
 
 
 def _mean_variance(source: Source) -> float:

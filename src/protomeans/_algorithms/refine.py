@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.batches import is_in_memory
-from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.dense import DenseSource, is_array_source
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.source import Partition, Source
 from protomeans._algorithms.swaps import swapped_centers
@@ -83,7 +82,7 @@ def _twins_of_worst(
 
 def _within_reach(source: Source) -> DenseSource | None:
     """The rows where they can be read one at a time: in place, or in a small copy."""
-    if is_in_memory(source):
+    if is_array_source(source):
         return source
     if source.n_rows * source.n_features > _MOST_COPIED_VALUES:
         return None

@@ -67,8 +67,9 @@ class Seeder(Protocol):
 
 
 class Source(Protocol):
-    """Weighted rows. `dtype` is that of their centres, and `weights` is None when all are 1."""
+    """Weighted rows. `X` stores them, `dtype` is that of their centres, and `weights` is None for all 1."""
 
+    X: Any
     n_rows: int
     n_features: int
     n_threads: int
@@ -77,6 +78,12 @@ class Source(Protocol):
 
     def take(self, rows: Indices) -> Floats:
         """A dense copy of some rows, in `dtype`."""
+
+    def subset(self, rows: Indices, weights: Doubles | None) -> Source:
+        """A copy of one or more rows, which may repeat, with these weights. Sparse rows stay sparse."""
+
+    def reweighted(self, weights: Doubles | None) -> Source:
+        """The same rows, not copied, with other weights."""
 
     def nearest(self, centers: Floats) -> Labels:
         """Each row's nearest centre by the canonical distance, the lowest on a tie."""

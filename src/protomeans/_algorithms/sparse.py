@@ -35,10 +35,13 @@ class SparseSource:
         if not self.rows.norms.max() < np.inf:
             raise self._row_error(int(np.argmin(np.isfinite(self.rows.norms))))
 
-    def subset(self, rows: Indices) -> SparseSource:
-        """A copy of some rows, at least one, with their weights. A row may be named more than once."""
-        weights = None if self.weights is None else self.weights[rows]
+    def subset(self, rows: Indices, weights: Doubles | None) -> SparseSource:
+        n_bytes = 16 * self.X.nnz * len(rows) // self.n_rows
+        require_memory(n_bytes, f"A copy of {len(rows):,} rows of X", "Use fewer rows.")
         return SparseSource(self.X[rows], weights, n_threads=self.n_threads)
+
+    def reweighted(self, weights: Doubles | None) -> SparseSource:
+        return SparseSource(self.X, weights, n_threads=self.n_threads)
 
     def take(self, rows: Indices) -> Floats:
         self._require_centers(len(rows), self.dtype.itemsize)
@@ -163,7 +166,7 @@ class SparsePartition:
 
     def variance(self) -> float:
         source = self.source
-        unweighted = source if source.weights is None else SparseSource(source.X, n_threads=source.n_threads)
+        unweighted = source if source.weights is None else source.reweighted(None)
         whole = whole_moments(unweighted)
         return float(whole.scatters[0]) / (source.n_rows * source.n_features)
 

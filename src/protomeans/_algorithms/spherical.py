@@ -81,14 +81,15 @@ def on_sphere(seeding: Seeding) -> Seeding:
 
 
 class UnitRows:
-    """`flat`, a source of `units`, on the sphere. Rows of zeros have no weight, and cosines of 0."""
+    """`flat`, a source of unit rows, on the sphere. Rows of zeros have no weight, and cosines of 0."""
 
-    def __init__(self, flat: Source, units: Any, is_zero: Flags) -> None:
-        self._flat, self.units, self.is_zero = flat, units, is_zero
+    def __init__(self, flat: Source, is_zero: Flags) -> None:
+        self._flat, self.X, self.is_zero = flat, flat.X, is_zero
         self.n_rows, self.n_features, self.n_threads = flat.n_rows, flat.n_features, flat.n_threads
         self.dtype, self.weights = flat.dtype, flat.weights
         self.take, self.distances, self.inertia = flat.take, flat.distances, flat.inertia
         self.moments, self.feature_summary, self.seeder = flat.moments, flat.feature_summary, flat.seeder
+        self.subset, self.reweighted = flat.subset, flat.reweighted  # flat, as the seedings that use them are
 
     def nearest(self, centers: Floats) -> Labels:
         labels = self._flat.nearest(centers)

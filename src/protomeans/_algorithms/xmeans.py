@@ -8,7 +8,6 @@ that one Gaussian explains better are joined again.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,8 @@ from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.seeding import SEEDINGS
 from protomeans._algorithms.source import Moments, Source
-from protomeans._arrays import Doubles, Floats, Indices
+from protomeans._algorithms.subsets import restricted
+from protomeans._arrays import Doubles, Floats
 
 _LOOK_AHEAD = 128  # without k_max, the search goes this far, or to twice the best k
 _FORCED_SHARE = 0.5  # of the clusters, split in a round where no split pays
@@ -47,12 +47,10 @@ class Merger:
 
 
 class XMeansSearch:
-    """`subset` makes a source of some of the rows of `source`."""
+    """The search over one source. `max_iter` and `tol` are those of each fit of all its rows."""
 
-    def __init__(
-        self, source: Source, subset: Callable[[Indices], Source], rng: RandomState, max_iter: int, tol: float
-    ) -> None:
-        self.source, self.subset, self.rng = source, subset, rng
+    def __init__(self, source: Source, rng: RandomState, max_iter: int, tol: float) -> None:
+        self.source, self.rng = source, rng
         self.max_iter, self.tol = max_iter, tol
         self.n = sample_size(source)
         self.rows_per_weight = 1.0 if source.weights is None else self.n / float(source.weights.sum())
@@ -95,7 +93,7 @@ class XMeansSearch:
         moments = self.source.moments(model.labels, len(model.centers))
         splits = []
         for cluster in np.flatnonzero(moments.scatters).tolist():
-            part = self.subset(np.flatnonzero(model.labels == cluster))
+            part = restricted(self.source, np.flatnonzero(model.labels == cluster))
             halves = kmeans(part, 2, SEEDINGS["k-means++"], self.rng, tol=0, objective_tol=_SETTLED).best
             if halves.cluster_weights.all():
                 scatter = float(moments.scatters[cluster])

@@ -15,7 +15,7 @@ from protomeans._estimators.center_model import CenterModel, warn_of_empty_clust
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import check_data, make_source
+from protomeans._estimators.sources import make_source
 from protomeans._estimators.starts import InitLike, check_init, check_n_init
 
 
@@ -145,10 +145,9 @@ class KMeans(CenterModel):
         -------
         self
         """
-        data = check_data(X)
-        source = self._make_source(data, sample_weight)
+        source = self._make_source(X, sample_weight)
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        seeding = check_init(self.init, data)
+        seeding = check_init(self.init, source.X)
         n_init = check_n_init(self.n_init, self.init)
         max_iter = check_integer("max_iter", self.max_iter)
         refining = check_flag("refine", self.refine)

@@ -22,7 +22,6 @@ from protomeans._estimators.parameters import (
 )
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import check_data
 from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
 
 
@@ -145,14 +144,13 @@ class MiniBatchKMeans(CenterModel):
         -------
         self
         """
-        data = check_data(X)
-        source = self._make_source(data, sample_weight)
+        source = self._make_source(X, sample_weight)
         batch_size = min(check_integer("batch_size", self.batch_size), source.n_rows)
         max_steps = check_integer("max_iter", self.max_iter) * source.n_rows // batch_size
         patience = check_optional_integer("max_no_improvement", self.max_no_improvement, 0)
         labelling = check_flag("compute_labels", self.compute_labels)
         rng = check_random_state(self.random_state)
-        centers = self._seed(data, source, rng)
+        centers = self._seed(source, rng)
 
         with Progress("MiniBatchKMeans", max_steps, progress=self.progress, verbose=self.verbose) as progress:
             descent = mini_batch.mini_batch_kmeans(
@@ -199,9 +197,8 @@ class MiniBatchKMeans(CenterModel):
             name: state[name] for name in ("n_iter_", "feature_names_in_") if name in state
         }
         if is_first := "cluster_centers_" not in state:
-            data = check_data(X)
-            source = self._make_source(data, sample_weight)
-            centers = self._seed(data, source, check_random_state(self.random_state), streaming=True)
+            source = self._make_source(X, sample_weight)
+            centers = self._seed(source, check_random_state(self.random_state), streaming=True)
         else:
             source, centers = self._query(X, sample_weight)
         means = RunningMeans.starting_at(centers.copy())
@@ -224,7 +221,7 @@ class MiniBatchKMeans(CenterModel):
         self.fit(X, sample_weight=sample_weight)
         return self.labels_ if self.compute_labels else self.predict(X)
 
-    def _seed(self, data: Any, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
+    def _seed(self, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
         if streaming and gives_centers(self.init):
             n_clusters = check_integer("n_clusters", self.n_clusters)
         else:
@@ -236,7 +233,7 @@ class MiniBatchKMeans(CenterModel):
             message = f"init_size={size} rows cannot seed n_clusters={n_clusters}. Using {3 * n_clusters}."
             warnings.warn(message, RuntimeWarning, stacklevel=3)
             size = 3 * n_clusters
-        seeding, n_init = check_init(self.init, data), check_n_init(self.n_init, self.init, restarts=3)
+        seeding, n_init = check_init(self.init, source.X), check_n_init(self.n_init, self.init, restarts=3)
         return mini_batch.seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=size)
 
 

@@ -16,7 +16,7 @@ from protomeans._estimators.parameters import check_integers, is_integer
 from protomeans._estimators.prototype_model import PrototypeModel
 from protomeans._estimators.prototype_training import Trainer
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.starts import InitLike
+from protomeans._estimators.starts import InitLike, gives_centers
 
 _N_DEFAULT_CANDIDATES = 10
 
@@ -104,13 +104,13 @@ class PrototypeClassifierCV(PrototypeModel):
         self
         """
         trainer = Trainer(vars(self), X, y, sample_weight)
-        if trainer.has_given_centers:
+        if gives_centers(self.init):
             raise ValueError(
                 "init cannot be centres here, as their number varies. Give a name or a callable."
             )
         rng = check_random_state(self.random_state)
         seed = int(self.random_state) if is_integer(self.random_state) else int(rng.randint(2**31 - 1))
-        folds = check_folds(self.cv, trainer.subsets.data, trainer.class_of_row, groups, rng)
+        folds = check_folds(self.cv, trainer.source.X, trainer.class_of_row, groups, rng)
         folds = _usable_folds(trainer, folds)
         candidates = self._check_candidates(trainer, folds)
 

@@ -12,12 +12,14 @@ from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.prototypes import Prototypes, cell_counts, default_count, frequencies
 from protomeans._algorithms.refine import refine
+from protomeans._algorithms.source import whole_moments
+from protomeans._algorithms.subsets import copied, is_large, is_whole, masked, variance_share
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.arrays import check_centers
 from protomeans._estimators.classes import check_labels, number_classes
 from protomeans._estimators.parameters import check_choice, check_flag, check_integer, check_real
-from protomeans._estimators.starts import check_init, check_n_init
-from protomeans._estimators.subsets import Subsets
+from protomeans._estimators.sources import make_source
+from protomeans._estimators.starts import check_init, check_n_init, gives_centers
 
 SCHEMES = ("pooled", "per_class")
 
@@ -26,13 +28,12 @@ class Trainer:
     """Checks everything once. `options` are the parameters that the two classifiers share."""
 
     def __init__(self, options: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> None:
-        self.subsets = Subsets(X, sample_weight, options["n_threads"])
-        self.source = self.subsets.whole
+        self.source = make_source(X, sample_weight, n_threads=options["n_threads"])
+        whole_moments(self.source)  # NaN is refused before any fit, even in a row that none would read.
         self.all_rows = np.arange(self.source.n_rows)
         self.classes, self.class_of_row = number_classes(check_labels(y, self.source.n_rows))
         self.pooled = check_choice("scheme", options["scheme"], SCHEMES) == "pooled"
         self.init = options["init"]
-        self.has_given_centers = not isinstance(self.init, str) and not callable(self.init)
         self.n_init = check_n_init(options["n_init"], self.init)
         self.max_iter = check_integer("max_iter", options["max_iter"])
         self.tol = check_real("tol", options["tol"])
@@ -76,13 +77,14 @@ class Trainer:
 
     def _cluster(self, rows: Indices, number: int, init: Any, rng: RandomState) -> Clustering:
         number = min(number, self.n_weighted(rows))
-        # A callable must be shown these rows alone.
-        if self.subsets.is_large(rows) and not callable(init) and not self.subsets.is_whole(rows):
-            data, source = None, self.subsets.masked(rows)
-            tol = self.tol * self.subsets.variance_share(rows)
-        else:
-            (data, source), tol = self.subsets.copied(rows), self.tol
-        seeding = check_init(init[:number] if self.has_given_centers else init, data)
+        source, tol = self.source, self.tol
+        if not is_whole(source, rows):
+            # A callable must be shown these rows alone.
+            if is_large(source, rows) and not callable(init):
+                source, tol = masked(source, rows), tol * variance_share(source, rows)
+            else:
+                source = copied(source, rows)
+        seeding = check_init(init[:number] if gives_centers(init) else init, source.X)
         fit = kmeans(source, number, seeding, rng, n_init=self.n_init, max_iter=self.max_iter, tol=tol).best
         return refine(source, fit, rng) if self.refine else fit
 
@@ -93,7 +95,7 @@ class Trainer:
 
     def _starts(self, numbers: list[int]) -> list[Any]:
         """`init` for each run of k-means. Given centres are dealt out in order."""
-        if not self.has_given_centers:
+        if not gives_centers(self.init):
             return [self.init] * len(numbers)
         centers = check_centers(self.init, "init", self.source.dtype)
         if centers.shape != (shape := (sum(numbers), self.source.n_features)):

@@ -120,7 +120,7 @@ class SphericalKMeans(CenterModel):
         if source.weights is not None and not source.weights.any():
             raise ValueError("Every row of X that has weight is all zeros. Give rows that have a direction.")
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        seeding = on_sphere(check_init(self.init, source.units))
+        seeding = on_sphere(check_init(self.init, source.X))
         n_init = check_n_init(self.n_init, self.init)
         max_iter = check_integer("max_iter", self.max_iter)
 
@@ -160,7 +160,7 @@ class SphericalKMeans(CenterModel):
         flat = source_of(
             units, weights, n_threads=self.n_threads, algorithm=self.algorithm, memory_limit=self.memory_limit
         )
-        return UnitRows(flat, units, is_zero)
+        return UnitRows(flat, is_zero)
 
     def _centers(self) -> Floats:
         centers, is_zero = unit_centers(super()._centers())

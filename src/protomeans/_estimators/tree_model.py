@@ -51,7 +51,7 @@ class TreeModel(CenterModel):
         """The arguments are checked already, and the shared parameters are checked here."""
         rng = check_random_state(self.random_state)
 
-        def call_init(part: Any) -> Floats:
+        def call_init(part: Source) -> Floats:
             return check_init(self.init, part.X)(part, 2, rng)
 
         rules = Rules(

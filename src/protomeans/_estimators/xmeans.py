@@ -15,7 +15,6 @@ from protomeans._estimators.base import ConvergenceWarning
 from protomeans._estimators.center_model import CenterModel
 from protomeans._estimators.parameters import check_integer, check_optional_integer, check_real
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.subsets import Subsets
 
 
 class XMeans(CenterModel):
@@ -99,8 +98,7 @@ class XMeans(CenterModel):
         -------
         self
         """
-        subsets = Subsets(X, sample_weight, self.n_threads)
-        source = subsets.whole
+        source = self._make_source(X, sample_weight)
         k_min = check_integer("k_min", self.k_min)
         k_max = check_optional_integer("k_max", self.k_max)
         if k_max is not None and k_max < k_min:
@@ -120,7 +118,7 @@ class XMeans(CenterModel):
             )
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
             start = lloyd(source.partition(len(rows)), rows, max_iter=1)
-        search = XMeansSearch(source, subsets.source, rng, max_iter, tol)
+        search = XMeansSearch(source, rng, max_iter, tol)
         best = search.run(start, k_max)
         return self._commit(
             X,

@@ -1,0 +1,47 @@
+"""Sources over some of the rows of another, with their own weights: a class, a fold, a cluster or a node."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from protomeans._algorithms.source import Source, row_weights, whole_moments
+from protomeans._arrays import Indices
+
+_SMALL_COPY = 16 << 20
+
+
+def copied(source: Source, rows: Indices) -> Source:
+    return source.subset(rows, None if source.weights is None else source.weights[rows])
+
+
+def masked(source: Source, rows: Indices) -> Source:
+    """All the rows, not copied, with no weight on the others."""
+    return source.reweighted(np.bincount(rows, minlength=source.n_rows) * row_weights(source))
+
+
+def restricted(source: Source, rows: Indices) -> Source:
+    """The source itself for all its rows, a masked one for many, and a copy of a few."""
+    if is_whole(source, rows):
+        return source
+    return masked(source, rows) if is_large(source, rows) else copied(source, rows)
+
+
+def is_whole(source: Source, rows: Indices) -> bool:
+    return len(rows) == source.n_rows and np.array_equal(rows, np.arange(len(rows)))
+
+
+def is_large(source: Source, rows: Indices) -> bool:
+    """Whether a copy, with the working memory of its fit, would pass half the size of X."""
+    n_values = getattr(source.X, "nnz", source.n_rows * source.n_features)
+    n_bytes: int = n_values * source.X.dtype.itemsize * len(rows) // source.n_rows
+    return 3 * len(rows) > source.n_rows and n_bytes > _SMALL_COPY
+
+
+def variance_share(source: Source, rows: Indices) -> float:
+    """The unweighted variance of these rows over that of all. It scales `tol` for a masked source."""
+    unweighted = source.reweighted(None)
+    total = whole_moments(unweighted).scatters[0] / source.n_rows
+    labels = np.zeros(source.n_rows, np.int32)
+    labels[rows] = 1
+    moments = unweighted.moments(labels, 2)
+    return float(moments.scatters[1] / moments.weights[1] / total) if total else 1.0
