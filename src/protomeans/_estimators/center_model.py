@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._estimators.arrays import check_centers, check_indices
@@ -166,6 +167,18 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
             "Transform fewer rows at a time, or use predict or assign if the nearest centre is enough.",
         )
         return source.transform(centers, dtype)
+
+
+def run_attributes(best: Clustering, run_inertias: Doubles) -> dict[str, Any]:
+    """The fitted attributes of `KMeans`, and of the models that have the same."""
+    return {
+        "cluster_centers_": best.centers,
+        "labels_": best.labels,
+        "inertia_": best.inertia,
+        "n_iter_": best.n_iter,
+        "inertia_history_": best.history,
+        "run_inertias_": run_inertias,
+    }
 
 
 def warn_of_empty_clusters(cluster_weights: Doubles) -> None:

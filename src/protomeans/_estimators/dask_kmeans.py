@@ -18,7 +18,7 @@ from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Floats
 from protomeans._estimators import kmeans as local
 from protomeans._estimators.arrays import check_indices
-from protomeans._estimators.center_model import warn_of_empty_clusters
+from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
 from protomeans._estimators.dask_input import as_measured_table, as_table, as_weights
 from protomeans._estimators.parameters import (
     check_choice,
@@ -114,20 +114,11 @@ class KMeans(local.KMeans):
                 tol=tol,
                 objective_tol=objective_tol,
                 on_iteration=progress.on_iteration,
-                same_clusters=source.same_clusters,
+                are_same=source.same_clusters,
             )
         best = runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(
-            X,
-            source.n_features,
-            cluster_centers_=best.centers,
-            labels_=best.labels,
-            inertia_=best.inertia,
-            n_iter_=best.n_iter,
-            inertia_history_=best.history,
-            run_inertias_=runs.inertias,
-        )
+        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
 
     def predict(self, X: Any) -> Any:
         """Label each row with its cluster, lazily. Bad values are reported when the result is computed.

@@ -11,7 +11,7 @@ from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.refine import refine
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.center_model import CenterModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -171,16 +171,7 @@ class KMeans(CenterModel):
             )
         best = refine(source, runs.best, rng) if refining else runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(
-            X,
-            source.n_features,
-            cluster_centers_=best.centers,
-            labels_=best.labels,
-            inertia_=best.inertia,
-            n_iter_=best.n_iter,
-            inertia_history_=best.history,
-            run_inertias_=runs.inertias,
-        )
+        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
 
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
         return make_source(

@@ -15,6 +15,7 @@ from protomeans._algorithms.source import Source
 from protomeans._algorithms.sweep import sweep
 from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.base import PICKLE_FORMAT
+from protomeans._estimators.center_model import run_attributes
 from protomeans._estimators.kmeans import KMeans
 from protomeans._estimators.parameters import check_choice, check_flag, check_integers
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -143,16 +144,9 @@ def select_k(
 
 def _as_model(X: Any, source: Source, fit: Clustering, n_threads: int | None) -> KMeans:
     """The very fit that was scored. Fitting again could move its centres."""
-    return KMeans(len(fit.centers), init=fit.centers.copy(), n_threads=n_threads)._commit(
-        X,
-        source.n_features,
-        cluster_centers_=fit.centers,
-        labels_=source.nearest(fit.centers),
-        inertia_=fit.inertia,
-        n_iter_=fit.n_iter,
-        inertia_history_=fit.history,
-        run_inertias_=np.array([fit.inertia]),
-    )
+    model = KMeans(len(fit.centers), init=fit.centers.copy(), n_threads=n_threads)
+    labelled = replace(fit, labels=source.nearest(fit.centers))
+    return model._commit(X, source.n_features, **run_attributes(labelled, np.array([fit.inertia])))
 
 
 def _check_range(ascending: Indices, n_rows: int, criterion: str) -> None:

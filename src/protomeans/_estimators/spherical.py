@@ -17,7 +17,7 @@ from protomeans._algorithms.spherical import (
 )
 from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.arrays import check_weights
-from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.center_model import CenterModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.parameters import (
     check_integer,
     check_n_clusters,
@@ -140,16 +140,7 @@ class SphericalKMeans(CenterModel):
         best = runs.best
         best.labels[source.is_zero] = 0
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(
-            X,
-            source.n_features,
-            cluster_centers_=best.centers,
-            labels_=best.labels,
-            inertia_=best.inertia,
-            n_iter_=best.n_iter,
-            inertia_history_=best.history,
-            run_inertias_=runs.inertias,
-        )
+        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
 
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> UnitRows:
         data = check_data(X)

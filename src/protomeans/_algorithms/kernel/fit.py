@@ -14,9 +14,10 @@ from protomeans._algorithms.kernel.functions import Kernel
 from protomeans._algorithms.kernel.gram import SparseGram, cluster_sums, has_negative
 from protomeans._algorithms.kernel.models import GraphModel, MatrixModel, Model
 from protomeans._algorithms.kernel.neighbors import distinct_rows, neighbor_graph
-from protomeans._algorithms.kernel.relabel import Run, relabel, same_clusters
+from protomeans._algorithms.kernel.relabel import Run, relabel
 from protomeans._algorithms.kernel.space import Space, cut_space, plain_space, reciprocal
 from protomeans._algorithms.kernel.starts import plusplus_partition, random_partition
+from protomeans._algorithms.restarts import Runs, best_of
 from protomeans._arrays import Doubles, Labels
 from protomeans._machine import require_memory
 
@@ -59,7 +60,8 @@ def fit_matrix(
             'Use kernel="rbf", or objective="inertia".'
         )
     space = (cut_space if cut else plain_space)(gram, diagonal, weights, search.n_threads)
-    run, inertias = _best_run(kernel, points, space, search)
+    runs = _runs(kernel, points, space, search)
+    run = runs.best
     model = MatrixModel(
         None if kernel.is_precomputed else points.copy(),
         run.labels,
@@ -71,7 +73,7 @@ def fit_matrix(
     labels = run.labels.copy()
     if len(weightless := np.flatnonzero(space.masses == 0)):
         labels[weightless] = model.nearest(kernel, points[weightless], search.n_threads)
-    return _fit(model, labels, run, inertias)
+    return _fit(model, labels, runs)
 
 
 def fit_graph(kernel: Kernel, points: Doubles, weights: Doubles, search: Search, n_neighbors: int) -> Fit:
@@ -82,7 +84,8 @@ def fit_graph(kernel: Kernel, points: Doubles, weights: Doubles, search: Search,
     space = cut_space(SparseGram(graph), graph.diagonal(), nodes.weights, search.n_threads)
     if not isinstance(search.init, str):
         search = replace(search, init=search.init[nodes.first_rows])
-    run, inertias = _best_run(kernel, nodes.points, space, search)
+    runs = _runs(kernel, nodes.points, space, search)
+    run = runs.best
 
     sums = cluster_sums(space.gram, run.labels, space.weights, search.n_clusters)
     table = run.centers.squared_distances(sums, space.scales, space.squared_norms)
@@ -90,25 +93,15 @@ def fit_graph(kernel: Kernel, points: Doubles, weights: Doubles, search: Search,
     labels = run.labels[nodes.of_rows]
     if not weights.all():
         labels[weights == 0] = model.nearest(kernel, points[weights == 0], search.n_threads)
-    return _fit(model, labels, run, inertias)
+    return _fit(model, labels, runs)
 
 
-def _best_run(kernel: Kernel, points: Any, space: Space, search: Search) -> tuple[Run, list[float]]:
-    """Make `n_init` runs, or one where there are fewer distinct rows than clusters."""
+def _runs(kernel: Kernel, points: Any, space: Space, search: Search) -> Runs[Run]:
     start = _start(kernel, points, space, search)
-
-    def run() -> Run:
-        return relabel(space, start(), search.n_clusters, search.max_iter, search.on_iteration)
-
-    best = run()
-    inertias = [best.inertia]
-    while len(inertias) < search.n_init and best.centers.masses.all():
-        latest = run()
-        inertias.append(latest.inertia)
-        # Rounding must not decide between two numberings of the same clusters.
-        if latest.inertia < best.inertia and not same_clusters(latest.labels, best.labels):
-            best = latest
-    return best, inertias
+    return best_of(
+        lambda: relabel(space, start(), search.n_clusters, search.max_iter, search.on_iteration),
+        search.n_init,
+    )
 
 
 def _start(kernel: Kernel, points: Any, space: Space, search: Search) -> Callable[[], Labels]:
@@ -125,9 +118,11 @@ def _start(kernel: Kernel, points: Any, space: Space, search: Search) -> Callabl
     return partial(embedding.partition, min(n_clusters, n_rows), search.rng, search.n_threads)
 
 
-def _fit(model: Model, labels: Labels, run: Run, inertias: list[float]) -> Fit:
-    history = np.array(run.history)
-    return Fit(model, labels, run.inertia, history, np.array(inertias), run.centers.masses, run.cycled)
+def _fit(model: Model, labels: Labels, runs: Runs[Run]) -> Fit:
+    run = runs.best
+    return Fit(
+        model, labels, run.inertia, np.array(run.history), runs.inertias, run.cluster_weights, run.cycled
+    )
 
 
 def _require_room(n_rows: int, n_clusters: int) -> None:

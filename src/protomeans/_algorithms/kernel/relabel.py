@@ -29,6 +29,10 @@ class Run:
     history: list[float]
     cycled: bool = False
 
+    @property
+    def cluster_weights(self) -> Doubles:
+        return self.centers.masses
+
 
 def relabel(
     space: Space, start: Labels, n_clusters: int, max_iter: int, on_iteration: Callable[[int, float], None]
@@ -55,12 +59,6 @@ def relabel(
             return replace(best, cycled=True)
         visited.add(digest)
     return run
-
-
-def same_clusters(first: Labels, second: Labels) -> bool:
-    renumbering = np.zeros(first.max() + 1, second.dtype)
-    renumbering[first] = second
-    return np.array_equal(renumbering[first], second)
 
 
 def _refill(space: Space, labels: Labels, distances: Doubles, n_clusters: int) -> None:
