@@ -5,8 +5,6 @@ from __future__ import annotations
 import inspect
 from typing import Any, Self
 
-import numpy as np
-
 
 class NotFittedError(ValueError, AttributeError):
     """The estimator was used before it was fitted."""
@@ -58,11 +56,4 @@ class TransformerMixin:
 
 
 class ClassifierMixin:
-    """Scores a classifier by its accuracy."""
-
-    def score(self: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The weighted share of rows whose class is predicted rightly."""
-        predicted, classes = self.predict(X), np.ravel(y)
-        if len(classes) != len(predicted):
-            raise ValueError(f"X has {len(predicted)} rows, but y has {len(classes)}. Give one class a row.")
-        return float(np.average(predicted == classes, weights=sample_weight))
+    """Marks a classifier."""

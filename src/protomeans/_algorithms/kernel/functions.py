@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from protomeans._algorithms.kernel.gram import FetchedGram, Gram, RecomputedGram, StoredGram, given_gram
+from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Array, Doubles
 from protomeans._kernels.gram_values import Columns
 
@@ -49,7 +50,7 @@ class Kernel:
     def prepare(self, X: Any) -> Any:
         if self.origin is not None:
             return X - self.origin
-        return unit_rows(X) if self.function == "cosine" else X
+        return unit_rows(X)[0] if self.function == "cosine" else X
 
     def gram(self, rows: Any, columns: Any, n_threads: int, memory_limit: int = 0) -> Gram:
         """The matrix of rows by columns, stored if that takes at most `memory_limit` bytes.
@@ -94,14 +95,6 @@ class Kernel:
         if not np.isfinite(values).all():
             raise ValueError("The kernel function returned NaN or infinity. Make it finite for all rows.")
         return values
-
-
-def unit_rows(X: Doubles) -> Doubles:
-    """Rows scaled to length 1, without overflow. A row of zeros stays as it is."""
-    largest = np.abs(X).max(axis=1, keepdims=True)
-    units: Doubles = X / np.where(largest > 0, largest, 1)
-    units /= np.maximum(np.linalg.norm(units, axis=1, keepdims=True), 1)
-    return units
 
 
 def require_finite(values: Doubles | float) -> None:

@@ -7,13 +7,14 @@ from numpy.random import RandomState
 
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.fit import Fit, Search
-from protomeans._algorithms.kernel.functions import Kernel, require_finite, unit_rows
+from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.models import LandmarkModel, landmark_features, residuals
 from protomeans._algorithms.kernel.neighbors import distinct_rows
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.seeding import SEEDINGS, Seeding, random_rows
 from protomeans._algorithms.source import Source
+from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
 
@@ -89,7 +90,7 @@ def _seeding(init: str | Labels, features: Floats, weights: Doubles) -> Seeding:
 
     def spectral(source: Source, n_clusters: int, rng: RandomState) -> Floats:
         vectors = _leading_vectors(features, weights / weights.max(), n_clusters)
-        embedded = DenseSource(unit_rows(vectors), source.weights, n_threads=source.n_threads)
+        embedded = DenseSource(unit_rows(vectors)[0], source.weights, n_threads=source.n_threads)
         return _means(
             source, kmeans(embedded, n_clusters, SEEDINGS["k-means++"], rng).best.labels, n_clusters
         )

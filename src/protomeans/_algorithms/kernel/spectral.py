@@ -14,7 +14,7 @@ from scipy.sparse import diags
 
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.eigen import leading_of_graph, leading_of_operator
-from protomeans._algorithms.kernel.functions import Kernel, require_finite, unit_rows
+from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.gram import Gram, SparseGram, blocks, column_sums, has_negative
 from protomeans._algorithms.kernel.neighbors import (
     N_NEIGHBORS,
@@ -25,6 +25,7 @@ from protomeans._algorithms.kernel.neighbors import (
 from protomeans._algorithms.kernel.space import Space, reciprocal
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.seeding import SEEDINGS
+from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Labels
 
 _RESTARTS = 10
@@ -40,7 +41,7 @@ class Embedding:
     weights: Doubles
 
     def partition(self, n_clusters: int, rng: RandomState, n_threads: int) -> Labels:
-        source = DenseSource(unit_rows(self.vectors), self.weights, n_threads=n_threads)
+        source = DenseSource(unit_rows(self.vectors)[0], self.weights, n_threads=n_threads)
         return kmeans(source, n_clusters, SEEDINGS["k-means++"], rng, n_init=_RESTARTS).best.labels
 
 
