@@ -50,7 +50,7 @@ else:
     __all__ = sorted(_EXPORTS)
 
     def __getattr__(name: str) -> object:
-        if name in ("plot", "vq"):
+        if name in ("dask", "plot", "vq"):
             return _importlib.import_module(f"{__name__}.{name}")
         if name not in _EXPORTS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -321,3 +321,9 @@ def test_restarts_keep_the_best_and_a_callable_sees_a_dask_array():
     local = protomeans.KMeans(7, init=partial(init, np.ndarray), n_init=4).fit(X)
     assert_same_fit(model, local)
     assert_allclose(model.run_inertias_, local.run_inertias_)
+
+
+@pytest.mark.parametrize("option", [{"refine": True}, {"init": "mini-batch"}])
+def test_options_that_read_single_rows_are_refused_with_a_remedy(option):
+    with pytest.raises(ValueError, match=r"needs the rows on one machine.*pass its centres as init"):
+        KMeans(2, **option).fit(da.ones((10, 2), chunks=5))

@@ -46,7 +46,9 @@ class KMeans(local.KMeans):
     ----------
     init : str, array-like of shape (n_clusters, n_features) or callable, default="k-means++"
         "k-means++" runs its parallel form, k-means‖, which may also be asked for as "k-means||".
-        A callable is given X as a Dask array.
+        A callable is given X as a Dask array. "mini-batch" is refused, since it reads rows one at a time.
+    refine : bool, default=False
+        True is refused, for the same reason.
     n_threads : int, optional
         The threads of each task. By default 1, since Dask already runs a task on each core.
     memory_limit : int, optional
@@ -87,6 +89,10 @@ class KMeans(local.KMeans):
         self
         """
         init = self._local_init()
+        if check_flag("refine", self.refine):
+            raise _needs_one_machine("refine=True")
+        if isinstance(init, str) and init == "mini-batch":
+            raise _needs_one_machine('init="mini-batch"')
         named = DASK_SEEDINGS[check_choice("init", init, DASK_SEEDINGS)] if isinstance(init, str) else None
         n_init = check_n_init(self.n_init, init)
         max_iter = check_integer("max_iter", self.max_iter)
@@ -94,11 +100,6 @@ class KMeans(local.KMeans):
         memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
         settings, rng = self._settings(), check_random_state(self.random_state)
         check_flag("copy_x", self.copy_x)
-        if check_flag("refine", self.get_params().get("refine", False)):
-            raise ValueError(
-                "refine=True needs the rows on one machine. Refine a protomeans.KMeans on a sample of them, "
-                "and pass its centres as init."
-            )
         table = as_measured_table(X)
         n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
 
@@ -217,6 +218,13 @@ class KMeans(local.KMeans):
 
     def _distances(self, X: Any) -> Any:
         return lazy_distances(*self._lazy_query(X), self._settings().n_threads)
+
+
+def _needs_one_machine(option: str) -> ValueError:
+    return ValueError(
+        f"{option} needs the rows on one machine. Fit a protomeans.KMeans with it on a sample of them, "
+        "and pass its centres as init."
+    )
 
 
 def _decoded(centers: Floats, codes: Array) -> Floats:
