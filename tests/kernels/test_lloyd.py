@@ -57,3 +57,16 @@ def test_differences_that_would_underflow_are_refused():
     X = np.random.default_rng(0).normal(size=(50, 2)) * 1e-170
     with pytest.raises(ValueError, match="underflow"):
         fit(X, X[:3])
+
+
+def test_weights_so_light_that_their_products_would_underflow_are_refused():
+    X = np.random.default_rng(0).normal(size=(50, 2)) * 1e-30
+    with pytest.raises(ValueError, match="Multiply sample_weight"):
+        fit(X, X[:3], np.full(50, 1e-300))
+
+
+def test_a_cluster_of_subnormal_weight_has_its_mean():
+    X = np.array([[0.0], [1], [37], [39]])
+    result = fit(X, X[[0, 3]], np.array([1, 1, 2.0**-1040, 2.0**-1040]))
+    assert_array_equal(result.centers, [[0.5], [38]])
+    assert result.inertia == 0.5

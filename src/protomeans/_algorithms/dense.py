@@ -30,6 +30,11 @@ _BLOCK_VALUES = 1 << 18
 _BYTES_PER_ROW = 64  # labels, weights, bounds and distances, when most are alive
 
 
+def _most_threads(X: Array | SlicedArray) -> int:
+    """Each thread has room for a few panels of rows, which on very wide rows would break the budget."""
+    return max(2, (8 * _MB + X.nbytes // 32) // (256 * X.shape[1]))
+
+
 class DenseSource:
     """Any 2-D array of real numbers. It is read in place, and checked by the passes that read it anyway."""
 
@@ -44,6 +49,7 @@ class DenseSource:
     ) -> None:
         self.X, self.weights = X, weights
         self.n_threads, self.algorithm, self.memory_limit = n_threads, algorithm, memory_limit
+        n_threads = min(n_threads, _most_threads(X))
         if isinstance(X, SlicedArray):
             cache = BlockCache(X, n_threads, memory_limit)
             self.rows: Rows = SlicedRows(cache.fetch, X.shape, X.dtype, weights, n_threads)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -39,12 +40,19 @@ def finite(value: float) -> float:
 
 
 def check_underflow(source: _Summarised, inertia: float, moments: Moments) -> None:
-    """Refuse rows that are too close together. They are read only if the inertia is suspiciously small."""
-    if inertia < _SMALLEST_SPREAD**2 * moments.weights.sum() * moments.means.shape[1]:
-        *_, low, high = source.feature_summary()
-        spread = float((high - low).max())
-        if 0 < spread < _SMALLEST_SPREAD:
-            raise ValueError(
-                f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow "
-                "float64. Multiply X by a constant first."
-            )
+    """Refuse rows too close together or too light. They are read only if the inertia is suspect."""
+    total_weight = float(moments.weights.sum())
+    if inertia >= _SMALLEST_SPREAD**2 * max(total_weight, 1) * moments.means.shape[1]:
+        return
+    *_, low, high = source.feature_summary()
+    spread = float((high - low).max())
+    if 0 < spread < _SMALLEST_SPREAD:
+        raise ValueError(
+            f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow "
+            "float64. Multiply X by a constant first."
+        )
+    if spread > 0 and spread * math.sqrt(total_weight) < _SMALLEST_SPREAD:
+        raise ValueError(
+            f"The weights sum to {total_weight:.1e}, so the weighted squared distances underflow "
+            "float64. Multiply sample_weight by a constant first."
+        )

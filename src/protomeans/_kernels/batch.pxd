@@ -26,6 +26,7 @@ cdef class Assigner:
     cdef object label_array
     cdef int32_t* labels
     cdef Py_ssize_t max_panels
+    cdef int n_workers
     cdef Desk** desks
 
     cdef int sweep(self, Py_ssize_t n_items, double cycles_each) except -1

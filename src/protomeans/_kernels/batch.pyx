@@ -49,8 +49,11 @@ cdef class Assigner:
         self.tiles, self.max_panels = self.rows.tiles, max_panels
         self.label_array, self.labels = labels, <int32_t*>address(labels, np.int32, self.rows.n_rows)
         self.arena = Arena()
-        self.desks = <Desk**>self.arena.empty(sizeof(Desk*) * self.rows.n_threads)
-        for worker in range(self.rows.n_threads):
+        # With very many centres, the scores of every thread would not fit the memory budget.
+        cdef Py_ssize_t allowance = (8 << 20) + self.rows.n_rows * (16 + self.rows.n_features // 4)
+        self.n_workers = min(self.rows.n_threads, max(2, allowance // (4 * max_panels * LANES * codebook.n_centers)))
+        self.desks = <Desk**>self.arena.empty(sizeof(Desk*) * self.n_workers)
+        for worker in range(self.n_workers):
             self.desks[worker] = desk = <Desk*>self.arena.zeros(sizeof(Desk))
             desk.worker = worker
             desk.positions = <int32_t*>self.arena.empty(4 * max_panels * LANES)
@@ -61,9 +64,9 @@ cdef class Assigner:
         """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
         cdef Desk* desk
         cdef int worker
-        parallel_for(visit_items, <void*>self, n_items, cycles_each, self.rows.n_threads)
+        parallel_for(visit_items, <void*>self, n_items, cycles_each, self.n_workers)
         self.n_pairs = self.n_rechecks = 0
-        for worker in range(self.rows.n_threads):
+        for worker in range(self.n_workers):
             desk = self.desks[worker]
             if desk.met_nonfinite:
                 raise FloatingPointError("A distance is not finite.")

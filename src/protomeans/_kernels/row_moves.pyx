@@ -190,10 +190,7 @@ cdef class RowMoves:
                     masses[0], masses[best] = self.masses[cluster], self.masses[self.ids[best]]
                     self.relink(row, self.ids[best])
             first += count
-            self.work += count
-            if self.work & 0xFFF < count:
-                with gil:
-                    PyErr_CheckSignals()
+            self.count_work(count)
         return 0
 
     cdef inline bint may_leave(self, Py_ssize_t cluster, double weight) noexcept nogil:
@@ -220,12 +217,20 @@ cdef class RowMoves:
         for j in range(self.d):
             groups[j * PARTIALS] = self.means[cluster * self.d + j]
 
-    cdef void find_neighbours(self, Py_ssize_t cluster) noexcept nogil:
+    cdef int find_neighbours(self, Py_ssize_t cluster) except -1 nogil:
         self.rows.tiles.distances_to_all(
             self.means + cluster * self.d, True, self.d, self.groups, ceil_div(self.k, PARTIALS), self.scratch
         )
         select_nearest(self.scratch, self.k, cluster, self.width, self.ids)
-        self.work += ceil_div(self.k, LANES)
+        return self.count_work(ceil_div(self.k, LANES))
+
+    cdef int count_work(self, Py_ssize_t amount) except -1 nogil:
+        """Also looks for Ctrl-C now and then."""
+        self.work += amount
+        if self.work & 0xFFF < amount:
+            with gil:
+                PyErr_CheckSignals()
+        return 0
 
     cdef Py_ssize_t list_members(self, Py_ssize_t cluster) noexcept nogil:
         cdef Py_ssize_t count = 0, row = self.links[2 * (self.rows.n_rows + cluster)]

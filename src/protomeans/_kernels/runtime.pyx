@@ -11,6 +11,13 @@ cdef extern from "pool.h" nogil:
     int pm_parallel_for(Body, void*, Py_ssize_t, Py_ssize_t, int, int (*)() noexcept nogil)
     int protomeans_get_thread_limit()
 
+cdef extern from "<fenv.h>" nogil:
+    ctypedef struct fenv_t:
+        pass
+    const fenv_t* FE_DFL_ENV
+    int fegetenv(fenv_t*)
+    int fesetenv(const fenv_t*)
+
 cdef double SHARING_CYCLES = 4e4  # less work than this for a thread does not repay handing it over
 cdef double GRAIN_CYCLES = 3e7  # a grain stays this short, so that Ctrl-C is noticed
 cdef double GRAINS_PER_THREAD = 32
@@ -34,9 +41,15 @@ cdef int parallel_for(Body body, void* context, Py_ssize_t n_items, double cycle
     cdef double grain_cycles = min(max(total / (GRAINS_PER_THREAD * n_threads), SHARING_CYCLES), GRAIN_CYCLES)
     cdef Py_ssize_t grain = <Py_ssize_t>(grain_cycles / max(cycles_each, 1.0)) + 1
     cdef int status
+    cdef fenv_t callers_mode
     with nogil:
+        # Another library may have set flush-to-zero. The pool's threads inherit the mode set here.
+        fegetenv(&callers_mode)
+        fesetenv(FE_DFL_ENV)
         status = pm_parallel_for(body, context, n_items, grain, n_threads, <int (*)() noexcept nogil>interrupted)
-    return status
+        fesetenv(&callers_mode)
+    # A run of short passes must notice Ctrl-C too.
+    return status or PyErr_CheckSignals()
 
 
 def instruction_sets():

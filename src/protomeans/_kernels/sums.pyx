@@ -280,11 +280,11 @@ cdef class ClusterSums:
         """The squared distance from a padded point to the cluster's unrounded mean."""
         cdef const double* total = self.totals + c * self.record_size
         cdef const double* anchor = self.anchors + c * self.stride
-        cdef double even = 0, odd = 0, share = 1 / weight
+        cdef double even = 0, odd = 0
         cdef Py_ssize_t j
         for j in range(0, self.stride, 2):
-            even += (point[j] - anchor[j] - total[j] * share) ** 2
-            odd += (point[j + 1] - anchor[j + 1] - total[j + 1] * share) ** 2
+            even += (point[j] - anchor[j] - total[j] / weight) ** 2
+            odd += (point[j + 1] - anchor[j + 1] - total[j + 1] / weight) ** 2
         return even + odd
 
     cdef void measure_objective(self, Py_ssize_t c, int worker) noexcept nogil:
