@@ -9,19 +9,27 @@ from reference import minima as reference
 
 from protomeans._algorithms.batches import Stepper, one_pass
 from protomeans._algorithms.dense import DenseSource
+from protomeans._algorithms.moving_average import places_in_line
 from protomeans._algorithms.ward import merged_centers
 from protomeans._estimators.sources import make_source
 from protomeans._kernels.neighbours import nearest_centers
 from protomeans._kernels.row_moves import RowMoves
 
 
-@pytest.mark.parametrize("kind", [hard_data.blobs, hard_data.integer_grid])
+@pytest.mark.parametrize("kind", hard_data.KINDS)
 def test_neighbours_match_the_reference(kind, instruction_set):
     for count, (_, centers) in zip([1, 16, 9, 16, 2, 5, 6], hard_data.problems(kind), strict=True):
         ids, squared = nearest_centers(centers, count, 2)
         expected_ids, expected_squared = reference.nearest_centers(centers, count)
         assert_array_equal(ids, expected_ids)
         assert_array_equal(squared, expected_squared)
+
+
+@pytest.mark.parametrize(("d", "dtype"), [(3, np.float32), (70, np.float32), (70, np.float64)])
+def test_neighbours_among_near_ties_twins_and_strays(d, dtype, instruction_set):
+    centers = hard_data.near_ties(np.random.default_rng(0), 90, d).astype(dtype)
+    centers[10:30], centers[-2:] = centers[0], [[1e30], [-1e18]]
+    np.testing.assert_equal(nearest_centers(centers, 8, 2), reference.nearest_centers(centers, 8))
 
 
 def check_step(source, X, centers, rng, hinted):
@@ -57,15 +65,27 @@ def test_sparse_step_matches_the_reference(hinted):
     check_step(make_source(scipy.sparse.csr_array(X)), X, X[:40] + 0.1, rng, hinted)
 
 
-@pytest.mark.parametrize("container", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("container", [np.asarray, np.float32, scipy.sparse.csr_array])
 def test_halves_match_the_reference(container, instruction_set):
     rng = np.random.default_rng(2)
     X, centers, weights = rng.normal(size=(200, 11)), rng.normal(size=(6, 11)), rng.integers(3, size=200) / 2
+    if container is np.float32:
+        X, centers = np.float32(X), np.float32(centers)
     masses, halves = np.arange(6.0), rng.normal(size=(6, 11)) * (np.arange(6) % 2)[:, np.newaxis]
-    labels = reference.batch_step(X, centers, masses, weights)[0]
+    labels, moved, won, errors = reference.batch_step(X, centers, masses, weights)
     expected = reference.followed_halves(X, labels, centers, masses, weights, halves)
-    Stepper(make_source(container(X)), 6).step(np.arange(200), centers, masses, weights, halves=halves)
+    step = Stepper(make_source(container(X)), 6).step(np.arange(200), centers, masses, weights, halves=halves)
     assert_allclose(halves, expected)
+    assert_allclose(centers, moved, rtol=1e-6)
+    assert_allclose([step.weights, step.errors], [won, errors])
+
+
+def test_centres_that_share_neighbours_are_placed_together():
+    groups = np.random.default_rng(0).permutation(60) % 6
+    centers = 100 * groups[:, np.newaxis] + np.random.default_rng(1).normal(size=(60, 3))
+    places = places_in_line(nearest_centers(centers, 10, 1)[0])
+    assert sorted(places) == list(range(60))
+    assert np.count_nonzero(np.diff(groups[np.argsort(places)])) == 5
 
 
 def test_a_pass_holds_each_row_as_often_as_its_weight_says():

@@ -9,10 +9,10 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
-from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles
+from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles, round_up
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport LANES, PARTIALS, W_JOINED, WQ_JOINED
+from protomeans._kernels.tiles cimport LANES, PARTIALS, W_JOINED, WQ_JOINED, pm_pairs
 
 
 cdef class BatchStep(Assigner):
@@ -32,8 +32,10 @@ cdef class BatchStep(Assigner):
     cdef Py_ssize_t* starts  # where each cluster's rows begin in `by_cluster`
     cdef const double* weights
     cdef const double* masses
-    cdef double* records  # a worker has four: the rows' sum, their signed sum, and the two half centres
-    cdef Py_ssize_t record_size
+    cdef double* records  # [worker][side] the sums of the rows ahead of a centre, and behind it
+    cdef double* anchors  # [worker] the centre twice, then the two half centres
+    cdef float* rough_halves  # [worker][side]
+    cdef Py_ssize_t record_size, rough_size
     cdef Py_ssize_t* by_cluster  # positions in the list
     cdef double* tallies
     cdef double* halves  # NULL if they are not followed
@@ -45,8 +47,10 @@ cdef class BatchStep(Assigner):
         cdef Py_ssize_t n_threads = self.rows.n_threads
         self.panels = <float*>self.arena.empty(4 * n_threads * self.max_panels * self.frame.c.panel_size)
         self.is_candidate = <char*>self.arena.zeros(n_threads * (codebook.n_centers + 64))
-        self.record_size = codebook.stride + 2 * PARTIALS
-        self.records = <double*>self.arena.zeros(8 * n_threads * 4 * self.record_size)
+        self.record_size, self.rough_size = codebook.stride + PARTIALS, round_up(codebook.stride, LANES)
+        self.records = <double*>self.arena.zeros(8 * n_threads * 2 * self.record_size)
+        self.anchors = <double*>self.arena.zeros(8 * n_threads * 4 * codebook.stride)
+        self.rough_halves = <float*>self.arena.zeros(4 * n_threads * 2 * self.rough_size)
         self.starts = <Py_ssize_t*>self.arena.empty(sizeof(Py_ssize_t) * (codebook.n_centers + 2))
 
     def label(self, batch, hints=None, neighbours=None):
@@ -98,7 +102,7 @@ cdef class BatchStep(Assigner):
         for i in range(self.n_listed):
             self.by_cluster[self.starts[self.winners[i] + 1]] = i
             self.starts[self.winners[i] + 1] += 1
-        parallel_for(pull_centers, <void*>self, k, (2 + self.n_listed / <double>k) * (d + 16), self.rows.n_threads)
+        parallel_for(pull_centers, <void*>self, k, (4 + self.n_listed / <double>k) * (d + 64), self.rows.n_threads)
         return tallies
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
@@ -136,82 +140,94 @@ cdef class BatchStep(Assigner):
         return n_found
 
     cdef void pull_center(self, Py_ssize_t c, int worker) noexcept nogil:
-        cdef Py_ssize_t k = self.codebook.n_centers, d = self.rows.n_features, stride = self.codebook.stride
-        cdef Py_ssize_t first = self.starts[c], count, i
+        cdef Py_ssize_t k = self.codebook.n_centers, d = self.rows.n_features, stride = self.codebook.stride, j
         cdef const double* center = self.codebook.exact + c * stride
-        cdef double* record = self.records + worker * 4 * self.record_size
-        cdef double* signed_sum = record + self.record_size
+        cdef double* ahead = self.records + worker * 2 * self.record_size
+        cdef double* behind = ahead + self.record_size
+        cdef const void* moved = ahead
+        cdef double weight, share
+        cdef int32_t zero = 0
+        if self.starts[c] == self.starts[c + 1]:
+            return
+        self.add_rows(c, ahead, worker)
+        weight = ahead[stride + W_JOINED] + behind[stride + W_JOINED]
+        if weight == 0:
+            return
+        self.tallies[c], self.tallies[k + c] = weight, ahead[stride + WQ_JOINED] + behind[stride + WQ_JOINED]
+        share = 1 / (self.masses[c] + weight)
+        if self.halves:
+            follow(self.halves + c * d, ahead, behind, d, weight, share)
+        for j in range(d):
+            ahead[j] = center[j] + (ahead[j] + behind[j]) * share
+        if self.float_centers:
+            for j in range(d):
+                self.float_centers[c * d + j] = <float>ahead[j]
+        else:
+            memcpy(self.double_centers + c * d, ahead, 8 * d)
+        self.tiles.distances(&moved, True, d, center, &zero, 1, self.tallies + 2 * k + c)
+
+    cdef void add_rows(self, Py_ssize_t c, double* records, int worker) noexcept nogil:
+        """Sum a cluster's rows about its centre, by side. Without halves they are all ahead."""
+        cdef Py_ssize_t d = self.rows.n_features, stride = self.codebook.stride, first = self.starts[c], count, i
+        cdef double* anchors = self.codebook.exact + c * stride
         cdef const void** pointers
         cdef Py_ssize_t indices[LANES]
         cdef double weights[LANES]
-        cdef int32_t zeros[LANES]
-        cdef double share, shift = 0
-        cdef const void* moved = record
-        if first == self.starts[c + 1]:
-            return
-        memset(zeros, 0, sizeof(zeros))
-        memset(record, 0, 8 * 2 * self.record_size)
+        cdef int32_t sides[LANES]
+        cdef int32_t behind = 0
+        cdef pm_pairs pair
+        memset(records, 0, 8 * 2 * self.record_size)
         if self.halves:
-            self.place_halves(c, signed_sum + self.record_size, worker)
+            anchors = self.anchors + worker * 4 * stride
+            self.place_halves(c, anchors, &pair, worker)
         while first < self.starts[c + 1]:
             count = min(LANES, self.starts[c + 1] - first)
             for i in range(count):
                 indices[i] = self.indices[self.by_cluster[first + i]]
                 weights[i] = self.weights[self.by_cluster[first + i]] if self.weights else 1
             pointers = self.rows.locate(indices, count, worker)
-            self.tiles.accumulate(pointers, self.rows.is_double, d, center, zeros, weights, count, record)
             if self.halves:
-                self.sign_weights(pointers, count, signed_sum + self.record_size, zeros, weights)
-                self.tiles.accumulate(pointers, self.rows.is_double, d, center, zeros, weights, count, signed_sum)
+                for i in range(LANES):
+                    sides[i] = 0 if i < count else -1  # the one pair, or an idle lane
+                behind = self.tiles.choose_sides(&pair, pointers, self.rows.is_double, sides, NULL)
+            for i in range(count):
+                sides[i] = behind >> i & 1
+            self.tiles.accumulate(pointers, self.rows.is_double, d, anchors, sides, weights, count, records)
             first += count
-        if record[stride + W_JOINED] == 0:
-            return
-        share = 1 / (self.masses[c] + record[stride + W_JOINED])
-        if self.halves:
-            follow(self.halves + c * d, signed_sum, d, record[stride + W_JOINED], share)
-        for i in range(d):
-            record[i] = center[i] + record[i] * share
-        if self.float_centers:
-            for i in range(d):
-                self.float_centers[c * d + i] = <float>record[i]
-        else:
-            memcpy(self.double_centers + c * d, record, 8 * d)
-        self.tiles.distances(&moved, True, d, center, zeros, 1, &shift)
-        self.tallies[c], self.tallies[k + c] = record[stride + W_JOINED], record[stride + WQ_JOINED]
-        self.tallies[2 * k + c] = shift
 
-    cdef void place_halves(self, Py_ssize_t c, double* ahead, int worker) noexcept nogil:
-        """Write the centre plus and minus its half. One that is still 0 is pointed at the first row."""
-        cdef Py_ssize_t d = self.rows.n_features, j = 0
-        cdef const double* center = self.codebook.exact + c * self.codebook.stride
+    cdef void place_halves(self, Py_ssize_t c, double* anchors, pm_pairs* pair, int worker) noexcept nogil:
+        """Make a pair of the centre plus and minus its half. One that is still 0 is pointed at the first row."""
+        cdef Py_ssize_t d = self.rows.n_features, stride = self.codebook.stride, size = self.rough_size, j = 0
+        cdef const double* center = self.codebook.exact + c * stride
         cdef double* half = self.halves + c * d
-        cdef double* behind = ahead + self.record_size
+        cdef double* exact = anchors + 2 * stride
+        cdef float* rough = self.rough_halves + worker * 2 * size
         while j < d and half[j] == 0:
             j += 1
         if j == d:
             self.rows.read(self.indices[self.by_cluster[self.starts[c]]], half, worker)
             for j in range(d):
                 half[j] -= center[j]
-        for j in range(d):
-            ahead[j], behind[j] = center[j] + half[j], center[j] - half[j]
-
-    cdef void sign_weights(
-        self, const void** pointers, Py_ssize_t count, const double* ahead, const int32_t* zeros, double* weights
-    ) noexcept nogil:
-        """Negate the weights of the rows that are nearer the half centre behind."""
-        cdef Py_ssize_t d = self.rows.n_features, i
-        cdef double to_ahead[LANES]
-        cdef double to_behind[LANES]
-        self.tiles.distances(pointers, self.rows.is_double, d, ahead, zeros, count, to_ahead)
-        self.tiles.distances(pointers, self.rows.is_double, d, ahead + self.record_size, zeros, count, to_behind)
-        for i in range(count):
-            weights[i] *= 1 - 2 * (to_behind[i] < to_ahead[i])
+        memcpy(anchors, center, 8 * d)
+        memcpy(anchors + stride, center, 8 * d)
+        pair.n_features, pair.exact, pair.rough = d, exact, NULL
+        if self.float_centers and not self.rows.is_double:
+            pair.rough = rough
+            for j in range(d):
+                rough[j], rough[size + j] = <float>(center[j] + half[j]), <float>(center[j] - half[j])
+            for j in range(d):
+                exact[j], exact[stride + j] = rough[j], rough[size + j]
+        else:
+            for j in range(d):
+                exact[j], exact[stride + j] = center[j] + half[j], center[j] - half[j]
 
 
-cdef inline void follow(double* mean, const double* total, Py_ssize_t d, double weight, double share) noexcept nogil:
+cdef inline void follow(
+    double* half, const double* ahead, const double* behind, Py_ssize_t d, double weight, double share
+) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(d):
-        mean[j] += (total[j] - weight * mean[j]) * share
+        half[j] += (ahead[j] - behind[j] - weight * half[j]) * share
 
 
 cdef void pull_centers(void* step, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
