@@ -2,9 +2,13 @@ native_headers = include_directories('.')
 
 # dispatch.c tests for every CPU feature that these flags enable.
 instruction_sets = {'portable': []}
-if compiler.get_argument_syntax() == 'gcc' and compiler.has_function('__builtin_shufflevector')
+if compiler.get_id() != 'msvc' and compiler.has_function('__builtin_shufflevector')
   if host_machine.cpu_family() == 'x86_64'
     avx2 = ['-mavx2', '-mfma']
+    if host_machine.system() == 'windows' and compiler.get_id() == 'gcc'
+      # There GCC spills wide vectors as if the stack were aligned for them, which it is not.
+      avx2 += '-Wa,-muse-unaligned-vector-move'
+    endif
     avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
     instruction_sets += {'sse2': [], 'avx2': avx2, 'avx512': avx512, 'avx512vnni': avx512 + ['-mavx512vnni']}
   elif host_machine.cpu_family() == 'aarch64'
@@ -12,7 +16,8 @@ if compiler.get_argument_syntax() == 'gcc' and compiler.has_function('__builtin_
   endif
 endif
 
-warnings = compiler.get_supported_arguments('-Wall', '-Wextra')
+warnings = compiler.get_argument_syntax() == 'gcc' ? ['-Wall', '-Wextra'] : []
+atomics = compiler.get_id() == 'msvc' ? ['/experimental:c11atomics'] : []
 # Left on, GCC moves a tile's pointers through vector registers.
 scalars_stay = compiler.get_supported_arguments('-fno-tree-slp-vectorize')
 tile_libraries = []
@@ -33,7 +38,7 @@ native = declare_dependency(
   link_whole: static_library(
     'native',
     ['dispatch.c', 'pool.c'],
-    c_args: warnings + built_sets,
+    c_args: warnings + atomics + built_sets,
     gnu_symbol_visibility: 'hidden',
   ),
   link_with: tile_libraries,

@@ -2,13 +2,19 @@
 #define _POSIX_C_SOURCE 200809L
 #include "pool.h"
 
-#include <pthread.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
-#include <time.h>
+
+/* The system's header calls these two, and gives a clock, threads, and one lock with its condition. */
+static void help(int worker);
+static void forget_helpers(void);
+
+#ifdef _WIN32
+#include "system/win32.h"
+#else
+#include "system/posix.h"
+#endif
 
 #define SPIN_SECONDS 500e-6 /* longer than the Python between two kernels of a fit */
 #define POLL_SECONDS 50e-3
@@ -38,26 +44,14 @@ static _Alignas(64) _Atomic uint64_t door;
 static _Alignas(64) atomic_bool owned;
 static atomic_int n_asleep, thread_limit;
 static int n_helpers;
-static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t wake_up = PTHREAD_COND_INITIALIZER;
 
 int protomeans_get_thread_limit(void) { return atomic_load(&thread_limit); }
 void protomeans_set_thread_limit(int limit) { atomic_store(&thread_limit, limit); }
 
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
-
 /* One turn of a wait. It yields now and then, as the thread awaited may need this very core. */
 static void relax(unsigned turn) {
-    if (turn % 64 == 63) sched_yield();
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    __asm__ volatile("yield");
-#endif
+    if (turn % 64 == 63) yield_core();
+    pause_core();
 }
 
 /* Empties the worker's own share, then helps with the others. */
@@ -89,15 +83,14 @@ static void await_job_after(uint64_t seen, bool spin) {
         if (job_number(atomic_load(&door)) != seen) return;
         relax(turn);
     }
-    pthread_mutex_lock(&sleep_lock);
+    lock();
     atomic_fetch_add(&n_asleep, 1);
-    while (job_number(atomic_load(&door)) == seen) pthread_cond_wait(&wake_up, &sleep_lock);
+    while (job_number(atomic_load(&door)) == seen) sleep_unlocked();
     atomic_fetch_sub(&n_asleep, 1);
-    pthread_mutex_unlock(&sleep_lock);
+    unlock();
 }
 
-static void *helper(void *argument) {
-    int worker = (int)(intptr_t)argument;
+static void help(int worker) {
     bool wanted = true;
     for (uint64_t seen = 0;;) {
         await_job_after(seen, wanted);
@@ -109,36 +102,17 @@ static void *helper(void *argument) {
         if (wanted) work(&job, worker, NULL);
         atomic_fetch_sub(&door, 1);
     }
-    return NULL;
 }
 
-/* A forked child has none of the helpers, and perhaps a lock that one of them held. */
 static void forget_helpers(void) {
     n_helpers = 0;
     atomic_store(&door, 0);
     atomic_store(&n_asleep, 0);
     atomic_store(&owned, false);
-    pthread_mutex_init(&sleep_lock, NULL);
-    pthread_cond_init(&wake_up, NULL);
-}
-
-static void watch_for_fork(void) { pthread_atfork(NULL, NULL, forget_helpers); }
-
-/* Where the system refuses a thread, the others take its share. Signals are left to Python's threads. */
-static void hire(int count) {
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    for (pthread_t thread; n_helpers < count; n_helpers++) {
-        if (pthread_create(&thread, NULL, helper, (void *)(intptr_t)(n_helpers + 1))) break;
-        pthread_detach(thread);
-    }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 static bool take_pool(void) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, watch_for_fork);
+    watch_for_fork();
     return !atomic_exchange(&owned, true);
 }
 
@@ -152,7 +126,8 @@ int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t gr
         return work(&(loop){body, context, grain, 1, &everything}, 0, interrupted);
     }
 
-    if (n_helpers < n_threads - 1) hire(n_threads - 1);
+    /* Where the system refuses a thread, the others take its share. */
+    while (n_helpers < n_threads - 1 && start_helper(n_helpers + 1)) n_helpers++;
     job = (loop){body, context, grain, n_threads, job_shares};
     for (int i = 0; i < n_threads; i++) {
         atomic_store(&job_shares[i].next, n_items * i / n_threads);
@@ -160,9 +135,9 @@ int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t gr
     }
     atomic_fetch_add(&door, DOOR_NEXT_JOB + DOOR_OPEN);
     if (atomic_load(&n_asleep)) {
-        pthread_mutex_lock(&sleep_lock);
-        pthread_cond_broadcast(&wake_up);
-        pthread_mutex_unlock(&sleep_lock);
+        lock();
+        wake_all();
+        unlock();
     }
 
     int answer = work(&job, 0, interrupted);

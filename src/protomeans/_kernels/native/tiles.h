@@ -10,7 +10,7 @@
 #define PM_SLOT_STEP 4 /* lists of centres are padded to a multiple of this, with the spare centre */
 #define PM_MAX_TABLES 8
 
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__) /* on Windows, Clang does not pose as GCC */
 #define pm_prefetch(address) __builtin_prefetch(address)
 #define pm_prefetch_far(address) __builtin_prefetch((const void *)(address), 0, 2)
 #define pm_lowest_bit(bits) __builtin_ctzll(bits)
