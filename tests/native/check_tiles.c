@@ -1,0 +1,223 @@
+/* Runs each table of tiles that this CPU has on seeded problems, with no Python, so that it can be cross-compiled.
+ *
+ * Labels and distances are checked against plain loops. Everything that must have the same bits on every CPU
+ * goes into a digest, printed once a table, for comparison with another machine's. */
+#include <math.h>
+#include <string.h>
+
+#include "require.h"
+#include "tiles.h"
+
+enum { N_PANELS = 7, N = N_PANELS * PM_LANES, K = 22, SLOTS = 24, MAX_D = 144 };
+enum { BLOBS, TIES, NEAR_TIES, FAR_FROM_ZERO, OUTLIERS, N_KINDS };
+
+static const pm_tiles *tiles;
+static uint64_t digest, random_state;
+static long n_rows_seen, n_rows_rechecked;
+
+/* The problem. Centres are copies of rows, zero-padded to `stride`. */
+static int d, stride, is_double;
+static double values[N][MAX_D], centers[K * MAX_D], expected[N][K];
+static float narrow_values[N][MAX_D];
+static const void *rows[N];
+static int32_t labels[N];
+
+static int round_up(int count, int step) { return (count + step - 1) / step * step; }
+
+static void absorb(const void *bytes, size_t count) {
+    for (size_t i = 0; i < count; i++) digest = (digest ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3;
+}
+
+static double uniform(void) {
+    random_state = random_state * 6364136223846793005u + 1442695040888963407u;
+    return (double)(random_state >> 11) * 0x1p-52 - 1;
+}
+
+static double draw(int kind, int row, int feature) {
+    double noise = uniform(), blob = noise + (row * (feature + 3)) % 5;
+    switch (kind) {
+    case TIES: return floor(2 * noise);
+    case NEAR_TIES: return floor(2 * noise) + 1e-7 * uniform();
+    case FAR_FROM_ZERO: return 50000 + noise;
+    case OUTLIERS: return blob * (row % 25 == 5 ? 1e30 : row % 25 == 6 ? 1e11 : 1);
+    default: return blob;
+    }
+}
+
+static double canonical_distance(const double *x, const double *center) {
+    double p[PM_PARTIALS] = {0};
+    for (int j = 0; j < d; j++) p[j % PM_PARTIALS] += (x[j] - center[j]) * (x[j] - center[j]);
+    return ((p[0] + p[4]) + (p[2] + p[6])) + ((p[1] + p[5]) + (p[3] + p[7]));
+}
+
+static void pose_problem(int kind) {
+    stride = round_up(d, PM_PARTIALS);
+    for (int i = 0; i < N; i++) {
+        for (int j = 0; j < d; j++) {
+            double value = draw(kind, i, j);
+            narrow_values[i][j] = (float)value;
+            values[i][j] = is_double ? value : narrow_values[i][j];
+        }
+        rows[i] = is_double ? (const void *)values[i] : narrow_values[i];
+    }
+    memset(centers, 0, sizeof centers);
+    for (int c = 0; c < K; c++) memcpy(centers + c * stride, values[3 * c], d * sizeof(double));
+    for (int i = 0; i < N; i++) {
+        labels[i] = 0;
+        for (int c = 0; c < K; c++) {
+            expected[i][c] = canonical_distance(values[i], centers + c * stride);
+            if (expected[i][c] < expected[i][labels[i]]) labels[i] = c;
+        }
+    }
+}
+
+/* The centres as [c / side][feature][c % side]. */
+static const double *side_by_side(int side) {
+    static double groups[2 * PM_LANES * MAX_D];
+    memset(groups, 0, sizeof groups);
+    for (int c = 0; c < K; c++)
+        for (int j = 0; j < d; j++) groups[(c / side * d + j) * side + c % side] = centers[c * stride + j];
+    return groups;
+}
+
+static void check_distances_and_sums(void) {
+    double nearest[N], to_all[SLOTS], weights[N], records[K * (MAX_D + PM_PARTIALS)] = {0};
+    const double *groups = side_by_side(PM_PARTIALS);
+    tiles->distances(rows, is_double, d, centers, labels, N, nearest);
+    for (int i = 0; i < N; i++) {
+        tiles->distances_to_all(rows[i], is_double, d, groups, SLOTS / PM_PARTIALS, to_all);
+        REQUIRE(nearest[i] == expected[i][labels[i]] && !memcmp(to_all, expected[i], sizeof expected[i]));
+        absorb(to_all, sizeof expected[i]);
+        weights[i] = uniform();
+    }
+    tiles->accumulate(rows, is_double, d, centers, labels, weights, N, records);
+    absorb(records, K * (stride + PM_PARTIALS) * sizeof(double));
+}
+
+/* As frame.pyx makes it, with the first row for an origin. */
+static pm_frame make_frame(int quantized) {
+    static double origin[MAX_D];
+    static float float_origin[MAX_D];
+    for (int j = 0; j < MAX_D; j++) float_origin[j] = (float)(origin[j] = j < d ? values[0][j] : 0);
+    int n_words = quantized ? (d + 1) / 2 : d;
+    double share = quantized ? sqrt(d) / (2 * PM_CODE_NORM) + 0x1p-22 : 0;
+    return (pm_frame){
+        .n_features = d, .n_words = n_words, .panel_size = (n_words + 1 + quantized) * PM_LANES,
+        .line_size = round_up(n_words + 2, PM_LANES), .quantized = quantized,
+        .origin = origin, .float_origin = float_origin, .scale = 0.5,
+        .error = (float)((2 * d + 12) * 0x1p-24 + 2 * share + share * share),
+    };
+}
+
+static int32_t recheck(const pm_batch *batch, int row) {
+    int32_t contenders[SLOTS + PM_LANES], best = -1;
+    for (ptrdiff_t i = 0, count = tiles->list_contenders(batch, row, contenders); i < count; i++)
+        if (contenders[i] < K && (best < 0 || expected[row][contenders[i]] < expected[row][best])) best = contenders[i];
+    return best;
+}
+
+static void check_bounds(const pm_frame *frame, const pm_batch *batch) {
+    float gaps[N];
+    tiles->row_gaps(frame, batch, gaps);
+    for (int i = 0; i < N; i++) {
+        double nearest = sqrt(expected[i][labels[i]]) * frame->scale;
+        REQUIRE(batch->uppers[i] >= fmin(nearest, PM_FAR));
+        for (int c = 0; c < K; c++)
+            REQUIRE(c == labels[i] || gaps[i] <= sqrt(expected[i][c]) * frame->scale - nearest);
+    }
+}
+
+static void check_filter(int quantized) {
+    static float panels[N * (MAX_D + 2)], scratch[(PM_LANES + 4) * MAX_D], scores[N * SLOTS];
+    float words[(K + 1) * MAX_D] = {0}, steps[K + 1] = {0}, offsets[K + 1] = {[K] = PM_STRAY_OFFSET};
+    float best[N], limits[N], uppers[N];
+    int32_t ids[SLOTS], winners[N], undecided[N];
+    pm_frame frame = make_frame(quantized);
+    pm_centers packed = {.words = words, .steps = steps, .offsets = offsets};
+    pm_batch batch = {.panels = panels, .n_panels = N_PANELS, .ids = ids, .n_slots = SLOTS, .scores = scores,
+                      .scores_stride = SLOTS * PM_LANES, .best = best, .limits = limits, .uppers = uppers,
+                      .winners = winners};
+    for (int slot = 0; slot < SLOTS; slot++) ids[slot] = slot < K ? slot : K;
+    for (int c = 0; c < K; c++)
+        packed.max_norm = fmaxf(packed.max_norm, tiles->pack_center(&frame, centers + c * stride, &packed, c, scratch));
+    for (int p = 0; p < N_PANELS; p++)
+        tiles->pack_panel(&frame, rows + p * PM_LANES, is_double, panels + p * frame.panel_size, scratch);
+
+    tiles->score(&frame, &packed, &batch, 0);
+    tiles->set_limits(&frame, &packed, &batch, 0);
+    ptrdiff_t n_undecided = tiles->pick(&batch, undecided);
+    for (ptrdiff_t i = 0; i < n_undecided; i++) winners[undecided[i]] = recheck(&batch, undecided[i]);
+    REQUIRE(!memcmp(winners, labels, sizeof labels));
+    absorb(winners, sizeof winners);
+    check_bounds(&frame, &batch);
+    n_rows_seen += N;
+    n_rows_rechecked += (long)n_undecided;
+}
+
+static void check_pairs(void) {
+    float rough[K * MAX_D] = {0};
+    for (int c = 0; c < K; c++) memcpy(rough + c * round_up(d, PM_LANES), narrow_values[3 * c], d * sizeof(float));
+    pm_pairs pairs = {.n_features = d, .exact = centers, .rough = is_double ? NULL : rough};
+    for (int first = 0; first < N; first += PM_LANES) {
+        int32_t ids[PM_LANES], sides = 0;
+        for (int lane = 0; lane < PM_LANES; lane++) {
+            ids[lane] = (first + lane) % (K / 2);
+            const double *both = expected[first + lane] + 2 * ids[lane];
+            sides |= (both[1] < both[0]) << lane;
+        }
+        REQUIRE(tiles->choose_sides(&pairs, rows + first, is_double, ids, NULL) == sides);
+    }
+}
+
+static void absorb_sparse_distances(void) {
+    const double *group = side_by_side(PM_PARTIALS);
+    double norms[2 * PM_PARTIALS] = {0}, out[PM_PARTIALS];
+    int32_t columns[MAX_D];
+    for (int j = 0; j < d; j++) {
+        columns[j] = 2 * j;
+        for (int c = 0; c < PM_PARTIALS; c++) norms[c] += centers[c * stride + j] * centers[c * stride + j];
+    }
+    for (int i = 0; i < N; i++) {
+        pm_sparse_row row = {.columns = columns, .values = rows[i], .count = (d + 1) / 2, .is_double = is_double};
+        tiles->sparse_distances(&row, group, norms, out);
+        absorb(out, sizeof out);
+    }
+}
+
+static void absorb_kernel_values(void) {
+    double out[PM_GRAM_ROWS][2 * PM_LANES], *outs[PM_GRAM_ROWS];
+    const double *some_rows[PM_GRAM_ROWS];
+    for (int r = 0; r < PM_GRAM_ROWS; r++) some_rows[r] = values[r], outs[r] = out[r];
+    for (int measure = PM_SQUARED; measure <= PM_DOT; measure++) {
+        pm_kernel kernel = {.n_features = d, .measure = measure, .gamma = 1.0 / d, .coef0 = 1, .degree = 3};
+        tiles->kernel_values(&kernel, some_rows, side_by_side(PM_LANES), 2 * PM_LANES, outs);
+        absorb(out, sizeof out);
+    }
+}
+
+int main(void) {
+    static const int widths[] = {1, 2, 3, 7, 16, 17, 49, 131};
+    const pm_tiles *tables[PM_MAX_TABLES];
+    for (int t = 0, n_tables = pm_supported_tiles(tables); t < n_tables; t++) {
+        tiles = tables[t];
+        digest = random_state = 1;
+        n_rows_seen = n_rows_rechecked = 0;
+        for (size_t w = 0; w < sizeof widths / sizeof *widths; w++) {
+            for (int problem = 0; problem < 2 * N_KINDS; problem++) {
+                d = widths[w];
+                is_double = problem % 2;
+                pose_problem(problem / 2);
+                check_distances_and_sums();
+                check_filter(0);
+                check_filter(1);
+                check_pairs();
+                absorb_sparse_distances();
+                absorb_kernel_values();
+            }
+        }
+        /* A filter that decided nothing would get every label right too. */
+        REQUIRE(0 < n_rows_rechecked && n_rows_rechecked < n_rows_seen / 2);
+        printf("%08lx%08lx %s\n", (unsigned long)(digest >> 32), (unsigned long)(digest & 0xffffffff), tiles->name);
+    }
+    return 0;
+}

@@ -1,0 +1,3 @@
+foreach name : ['check_pool', 'check_tiles']
+  executable(name, name + '.c', c_args: warnings + atomics, include_directories: native_headers, dependencies: native)
+endforeach
