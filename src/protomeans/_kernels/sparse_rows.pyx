@@ -36,15 +36,17 @@ cdef class SparseRows:
         self.norm_of = doubles(self.norms, self.n_rows)
         parallel_for(measure_norms, <void*>self, self.n_rows, 4 * self.mean_count(), self.n_threads)
 
-    def equal_to_first(self, const Py_ssize_t[:] rows):
+    def equal_to_first(self, rows):
         """Which of these rows hold the same entries as the first of them."""
+        rows = np.require(rows, np.intp, ["C", "A"])
         cdef Py_ssize_t i
         if not 0 <= np.min(rows) <= np.max(rows) < self.n_rows:
             raise ValueError(f"Rows must lie between 0 and {self.n_rows - 1}.")
+        cdef const Py_ssize_t* indices = <Py_ssize_t*>address(rows, np.intp, len(rows))
         equal = np.empty(len(rows), np.bool_)
         cdef char* flags = <char*>address(equal, np.bool_, len(rows))
         for i in range(len(rows)):
-            flags[i] = same_entries(self.row(rows[0]), self.row(rows[i]))
+            flags[i] = same_entries(self.row(indices[0]), self.row(indices[i]))
         return equal
 
 
