@@ -7,6 +7,14 @@ from libc.stdint cimport uint32_t, uintptr_t
 from libc.string cimport memset
 
 
+cdef extern from *:
+    """
+    #ifndef PM_SANITIZED
+    #define PM_SANITIZED 0
+    #endif
+    """
+    const bint SANITIZED "PM_SANITIZED"
+
 cdef enum:
     CACHE_LINE = 64
     SMALL_BLOCK = 16384  # small requests share one block, since a tiny fit makes dozens
@@ -23,6 +31,9 @@ cdef class Arena:
     cdef void* empty(self, Py_ssize_t n_bytes) except NULL:
         cdef Py_ssize_t size
         cdef char* start
+        if SANITIZED:  # AddressSanitizer sees an overrun only at the end of a whole block
+            self.blocks.append(np.empty(n_bytes, BYTE))
+            return address(self.blocks[len(self.blocks) - 1], BYTE, n_bytes)
         n_bytes = round_up(max(n_bytes, 1), CACHE_LINE)
         if n_bytes > self.n_spare:
             size = max(n_bytes, SMALL_BLOCK)
