@@ -22,7 +22,8 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__GNUC__) || defined(__clang__)
+/* Unrolled and inlined, a sanitizer's checks are very slow to compile. */
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(PM_SANITIZED)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #else
