@@ -29,6 +29,7 @@ nav:
       - api/plot.md
   - The project:
       - migration.md
+      - platforms.md
       - architecture.md
 
 validation:
