@@ -113,6 +113,8 @@ def _read(path: str) -> str:
 
 
 def _format_bytes(n_bytes: int) -> str:
+    if n_bytes >= 10**18:
+        return "over a million TB"
     for unit, size in ("TB", 10**12), ("GB", 10**9):
         if n_bytes >= size:
             return f"{n_bytes / size:,.1f} {unit}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
+from protomeans._machine import require_memory
 
 
 def as_real_array(values: Any, name: str) -> Array:
@@ -50,6 +51,13 @@ def check_table_shape(shape: tuple[int, ...], name: str = "X") -> None:
             f"{name} is empty: it has 0 {'feature' if shape[0] else 'sample'}(s) (shape={shape}) "
             "while a minimum of 1 is required. Pass at least one row and one column."
         )
+
+
+def require_table_memory(shape: tuple[int, ...]) -> None:
+    """A view, a file or a sparse matrix may be so vast that not even its labels and one centre would fit."""
+    n_rows, n_features = shape
+    what = f"The labels and one centre of a {n_rows:,} x {n_features:,} table"
+    require_memory(4 * (n_rows + n_features), what, "Use fewer rows or features.")
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Doubles | None:
@@ -99,6 +107,17 @@ def check_centers(centers: Any, name: str, dtype: np.dtype[Any] | None = None) -
         fault = f"a value too large for {dtype}" if np.isfinite(given[row]).all() else "NaN or infinity"
         raise ValueError(f"{name} holds {fault} in row {row}. Give finite centres.")
     return array
+
+
+def check_amounts(values: Any, name: str, shape: tuple[int, ...]) -> Doubles:
+    """A fitted attribute that holds weights or distortions."""
+    amounts = as_real_array(values, name).astype(np.float64, copy=False)
+    if amounts.shape != shape or not 0 <= amounts.min() <= amounts.max() < math.inf:
+        raise ValueError(
+            f"{name} must have shape {shape}, and be finite and not negative. "
+            "Undo the change to it, or fit again."
+        )
+    return amounts
 
 
 def check_indices(values: Any, name: str, limit: int) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from dataclasses import replace
 from importlib.util import find_spec
@@ -16,9 +15,15 @@ from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
 from protomeans._algorithms.kernel.width import default_gamma
 from protomeans._arrays import Array, Doubles, Labels
-from protomeans._estimators.arrays import as_real_array, check_indices, check_table_shape
+from protomeans._estimators.arrays import (
+    as_real_array,
+    check_indices,
+    check_table_shape,
+    require_table_memory,
+)
 from protomeans._estimators.frames import frame_values, is_frame
-from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_integer
+from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
+from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 from protomeans._machine import require_memory
 
 _STARTS = ("auto", "k-means++", "random", "spectral")
@@ -36,9 +41,7 @@ def check_kernel(kernel: Any, gamma: object, degree: object, coef0: Any) -> Kern
         raise invalid("kernel", kernel, f"a callable or one of {', '.join(map(repr, _KERNELS))}")
     width = None if gamma is None else check_real("gamma", gamma, positive=True)
     power = check_integer("degree", degree)
-    if power >= 2**63:
-        raise invalid("degree", degree, "below 2**63")
-    if not (isinstance(coef0, (float, np.floating)) or is_integer(coef0)) or not math.isfinite(coef0):
+    if not is_finite_real(coef0):
         raise invalid("coef0", coef0, "a finite number")
     checked = Kernel(kernel if callable(kernel) else str(kernel), None, power, float(coef0))
     return replace(checked, gamma=width) if _has_gamma(checked) else checked
@@ -57,10 +60,11 @@ def adapt_kernel(kernel: Kernel, data: Any, weights: Doubles, *, cut: bool, n_th
 
 def check_rows(X: Any, kernel: Kernel) -> Any:
     """Finite rows, as C-contiguous float64. Precomputed ones stay as they are, or become a CSR array."""
-    if kernel.is_precomputed and hasattr(X, "tocsr"):
+    if kernel.is_precomputed and is_sparse(X):
         return _sparse_rows(X)
     data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
     check_table_shape(data.shape)
+    require_table_memory(data.shape)
     if not kernel.is_precomputed:
         require_memory(24 * data.size, "The float64 copies of X", "Use fewer rows or features.")
         data = np.require(data, np.float64, ["C", "A"])
@@ -150,12 +154,7 @@ def _has_gamma(kernel: Kernel) -> bool:
 def _sparse_rows(X: Any) -> Any:
     from scipy.sparse import csr_array
 
-    check_table_shape(X.shape)
-    if X.dtype.kind not in "fiub":
-        raise ValueError(f"Complex data not supported in X ({X.dtype}). A kernel's values are real.")
-    matrix = csr_array(X.tocsr(), dtype=np.float64, copy=True)
-    matrix.check_format()
-    matrix.sum_duplicates()
+    matrix = csr_array(as_tidy_csr(X), dtype=np.float64, copy=True)
     if not (finite := np.isfinite(matrix.data)).all():
         row = np.searchsorted(matrix.indptr, finite.argmin(), side="right") - 1
         raise ValueError(f"X contains NaN or infinity, first in row {row}. A kernel's values must be finite.")

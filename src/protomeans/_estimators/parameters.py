@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import reprlib
+import sys
 from collections.abc import Collection, Iterable
+from itertools import islice
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -13,6 +15,7 @@ from protomeans._config import default_threads
 
 # More threads than this cannot help, and results do not depend on their number.
 _MOST_THREADS = 1024
+_MOST_COUNTS = 100_000
 
 
 class ParameterError(ValueError, TypeError):
@@ -27,9 +30,17 @@ def is_integer(value: object) -> TypeGuard[int | np.integer[Any]]:
     return isinstance(value, (int, np.integer)) and not isinstance(value, bool)
 
 
+def is_finite_real(value: object) -> TypeGuard[float]:
+    if is_integer(value):
+        return abs(int(value)) <= sys.float_info.max
+    return isinstance(value, (float, np.floating)) and math.isfinite(value)
+
+
 def check_integer(name: str, value: object, minimum: int = 1, *, alternative: str = "") -> int:
     """`alternative` names, for the message, what else the caller has already allowed."""
     if is_integer(value) and value >= minimum:
+        if int(value) >= 2**63:
+            raise invalid(name, value, "below 2**63")
         return int(value)
     raise invalid(name, value, f"{alternative and alternative + ' or '}an integer of at least {minimum}")
 
@@ -46,17 +57,20 @@ def check_integers(name: str, values: object) -> list[int]:
         or getattr(values, "ndim", 1) != 1
     ):
         raise invalid(name, values, "a list or range of positive integers")
-    if not (numbers := [check_integer(f"Each of {name}", value) for value in values]):
+    numbers = [check_integer(f"Each of {name}", value) for value in islice(values, _MOST_COUNTS + 1)]
+    if len(numbers) > _MOST_COUNTS:
+        raise ValueError(
+            f"{name} holds over {_MOST_COUNTS:,} numbers, each of which needs a fit. Give fewer."
+        )
+    if not numbers:
         raise ValueError(f"{name} is empty. Give at least one number.")
     return numbers
 
 
 def check_real(name: str, value: object, *, positive: bool = False) -> float:
     """A finite number of at least 0, or above 0 if `positive`."""
-    if isinstance(value, (float, np.floating)) or is_integer(value):
-        number = float(value)
-        if 0 <= number < math.inf and (number > 0 or not positive):
-            return number
+    if is_finite_real(value) and (value > 0 if positive else value >= 0):
+        return float(value)
     raise invalid(name, value, f"a finite number {'above' if positive else 'of at least'} 0")
 
 

@@ -9,7 +9,12 @@ from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import Source
 from protomeans._algorithms.sparse import SparseSource
 from protomeans._arrays import Doubles
-from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights
+from protomeans._estimators.arrays import (
+    as_real_array,
+    check_table_shape,
+    check_weights,
+    require_table_memory,
+)
 from protomeans._estimators.frames import frame_values, is_frame
 from protomeans._estimators.parameters import check_choice, check_optional_integer, check_threads
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
@@ -26,9 +31,11 @@ def check_data(X: Any) -> Any:
         return as_tidy_csr(X)
     if is_sliced(X):
         check_table_shape(X.shape)
+        require_table_memory(X.shape)
         return X if isinstance(X, SlicedArray) else SlicedArray(X)
     data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
     check_table_shape(data.shape)
+    require_table_memory(data.shape)
     return data
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._estimators.arrays import as_real_array, check_table_shape
+from protomeans._estimators.arrays import as_real_array, check_table_shape, require_table_memory
 from protomeans._machine import require_memory
 
 
@@ -20,19 +20,20 @@ def is_sparse(X: object) -> bool:
     return type(X) is not np.ndarray and module is not None and bool(module.issparse(X))
 
 
-def as_tidy_csr(X: Any) -> Any:
+def as_tidy_csr(X: Any, name: str = "X") -> Any:
     """X as CSR of float32 or float64, with ascending columns and no stored zero, copied unless it is so.
 
     Repeated entries are added up, as `toarray` does.
     """
-    check_table_shape(X.shape)
-    as_real_array(np.empty(0, X.dtype), "X")
-    _CHECKS.get(X.format, _check_nothing)(X)
+    check_table_shape(X.shape, name)
+    require_table_memory(X.shape)
+    as_real_array(np.empty(0, X.dtype), name)
+    _check_structure(X, name)
     if X.format == "csr" and _is_tidy(X):
         return X
-    require_memory(32 * X.nnz + 8 * X.shape[0], "A sorted CSR copy of X", "Use fewer rows.")
+    require_memory(32 * X.nnz + 8 * X.shape[0], f"A sorted CSR copy of {name}", "Use fewer rows.")
     tidy = X.tocsr(copy=True)
-    _check_compressed(tidy)
+    _check_structure(tidy, name)
     # A new matrix, since the flags that SciPy keeps on the old one may be out of date.
     values = tidy.data.astype(tidy.dtype.newbyteorder("="), copy=False)
     tidy = type(tidy)((values, tidy.indices, tidy.indptr), shape=tidy.shape)
@@ -57,6 +58,13 @@ def _is_tidy(X: Any) -> bool:
     np.greater(columns[1:], columns[:-1], out=rises[1:-1])
     rises[starts] = True
     return bool(rises.all())
+
+
+def _check_structure(X: Any, name: str) -> None:
+    try:
+        _CHECKS.get(X.format, _check_nothing)(X)
+    except ValueError as fault:
+        raise ValueError(f"{name} is a malformed sparse matrix: {fault}. Build the matrix again.") from None
 
 
 def _check_compressed(X: Any) -> None:
@@ -99,13 +107,13 @@ def _check_nothing(X: Any) -> None:
 
 def _check_range(indices: Array, name: str, limit: int) -> None:
     _require(indices.dtype.kind == "i", f"{name} must hold signed integers")
-    inside = indices.size == 0 or (0 <= int(indices.min()) and int(indices.max()) < limit)
+    inside = indices.size == 0 or (int(indices.min()) >= 0 and int(indices.max()) < limit)
     _require(inside, f"{name} must lie between 0 and {limit - 1}")
 
 
 def _require(condition: object, fault: str) -> None:
     if not condition:
-        raise ValueError(f"X is a malformed sparse matrix: {fault}. Build the matrix again.")
+        raise ValueError(fault)
 
 
 _CHECKS = {

@@ -15,6 +15,7 @@ from protomeans._algorithms.source import Source
 from protomeans._arrays import Floats
 from protomeans._estimators.arrays import check_centers
 from protomeans._estimators.parameters import check_choice, check_integer
+from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 
 InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
@@ -54,7 +55,9 @@ def gives_centers(init: object) -> bool:
 
 
 def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:
-    centers = check_centers(given.toarray() if hasattr(given, "toarray") else given, name, source.dtype)
+    centers = check_centers(
+        as_tidy_csr(given, name).toarray() if is_sparse(given) else given, name, source.dtype
+    )
     if centers.shape != (n_clusters, source.n_features):
         raise ValueError(
             f"The shape of {name} is {centers.shape}, "
