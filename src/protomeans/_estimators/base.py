@@ -14,6 +14,7 @@ import numpy as np
 
 from protomeans._arrays import Array
 from protomeans._estimators.frames import column_names
+from protomeans._estimators.parameters import check_integer
 from protomeans._estimators.randomness import pack_random_state, unpack_random_state
 
 if TYPE_CHECKING or find_spec("sklearn") is None:
@@ -66,9 +67,17 @@ class Estimator(BaseEstimator):
         except AttributeError:
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.") from None
 
+    def _feature_names(self) -> Array | None:
+        if (names := vars(self).get("feature_names_in_")) is None:
+            return None
+        array = np.asarray(names, object)
+        if array.ndim != 1:
+            raise ValueError("feature_names_in_ must be a list of names. Delete it, or fit again.")
+        return array
+
     def _check_feature_names(self, X: object) -> None:
         """Refuse a frame whose columns are not those of the fit, and warn if only one side has names."""
-        given, fitted = column_names(X), vars(self).get("feature_names_in_")
+        given, fitted = column_names(X), self._feature_names()
         if given is None and fitted is None:
             return
         model = type(self).__name__
@@ -95,11 +104,13 @@ class Estimator(BaseEstimator):
     def _output_names(self, n_outputs: int, input_features: Any) -> Array:
         """What a transformer's `get_feature_names_out` returns."""
         if input_features is not None:
-            names = vars(self).get("feature_names_in_")
-            if names is not None and not np.array_equal(np.asarray(input_features, object), names):
+            if (given := np.asarray(input_features, object)).ndim != 1:
+                raise ValueError("input_features must be a list of the features' names, or None.")
+            names = self._feature_names()
+            if names is not None and not np.array_equal(given, names):
                 raise ValueError("input_features is not equal to feature_names_in_. Pass those, or None.")
-            n_features = getattr(self, "n_features_in_", len(input_features))
-            if len(input_features) != n_features:
+            n_features = check_integer("n_features_in_", getattr(self, "n_features_in_", len(given)), 0)
+            if len(given) != n_features:
                 raise ValueError(f"input_features should have length equal to {n_features}, or be None.")
         prefix = type(self).__name__.lower()
         return np.array([f"{prefix}{index}" for index in range(n_outputs)], object)

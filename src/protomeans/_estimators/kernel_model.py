@@ -14,7 +14,7 @@ from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._estimators.arrays import as_real_array, check_weights
 from protomeans._estimators.base import ClusterMixin, Estimator, TransformerMixin
 from protomeans._estimators.kernel_input import check_rows
-from protomeans._estimators.parameters import check_threads
+from protomeans._estimators.parameters import check_integer, check_threads
 from protomeans._machine import require_memory
 
 
@@ -147,7 +147,7 @@ class KernelModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         kernel = Kernel(**state["kernel"])
         self._check_feature_names(X)
         data = check_rows(X, kernel)
-        self._check_n_features(data.shape[1], self.n_features_in_)
+        self._check_n_features(data.shape[1], check_integer("n_features_in_", self._fitted("n_features_in_")))
         with np.errstate(all="ignore"):
             return kernel, MODELS[state["kind"]](**state["model"]), kernel.prepare(data)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from typing import Any, Self
 
@@ -146,7 +147,7 @@ class MiniBatchKMeans(CenterModel):
         """
         source = self._make_source(X, sample_weight)
         batch_size = min(check_integer("batch_size", self.batch_size), source.n_rows)
-        max_steps = check_integer("max_iter", self.max_iter) * source.n_rows // batch_size
+        max_steps = min(check_integer("max_iter", self.max_iter) * source.n_rows // batch_size, sys.maxsize)
         patience = check_optional_integer("max_no_improvement", self.max_no_improvement, 0)
         labelling = check_flag("compute_labels", self.compute_labels)
         rng = check_random_state(self.random_state)
@@ -213,7 +214,8 @@ class MiniBatchKMeans(CenterModel):
         if labelling:
             fitted["labels_"] = labels = source.nearest(means.centers)
             fitted["inertia_"] = source.inertia(means.centers, labels)
-        fitted |= _state(means, state.get("n_steps_", 0) + 1, n_rows_seen + source.n_rows)
+        n_steps = check_integer("n_steps_", state.get("n_steps_", 0), 0)
+        fitted |= _state(means, n_steps + 1, n_rows_seen + source.n_rows)
         return self._commit(X if is_first else None, source.n_features, **fitted)
 
     def fit_predict(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Labels:

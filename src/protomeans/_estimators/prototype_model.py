@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.prototypes import Prototypes, cell_variance, frequencies, gaussian_probabilities
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats, Indices
-from protomeans._estimators.arrays import check_centers, check_weights
+from protomeans._estimators.arrays import check_amounts, check_centers, check_weights
 from protomeans._estimators.base import ClassifierMixin, Estimator
 from protomeans._estimators.classes import check_labels
 from protomeans._estimators.prototype_training import Trainer
@@ -42,7 +42,9 @@ class PrototypeModel(ClassifierMixin, Estimator):
         labels : ndarray of shape (n_samples,)
         """
         source, prototypes = self._query(X)
-        return self.prototype_classes_[source.nearest(prototypes)]
+        classes = np.asarray(self._fitted("prototype_classes_"))
+        _check_one_each("prototype_classes_", classes, prototypes)
+        return classes[source.nearest(prototypes)]
 
     def predict_proba(self, X: Any) -> Doubles:
         """Estimate each class's probability. The first largest in a row is the class of `predict`.
@@ -61,14 +63,21 @@ class PrototypeModel(ClassifierMixin, Estimator):
             The columns are in the order of `classes_`.
         """
         source, prototypes = self._query(X)
-        n_classes = len(self.classes_)
+        n_classes = np.size(self._fitted("classes_"))
+        shape = len(prototypes), n_classes
+        counts = check_amounts(self._fitted("prototype_counts_"), "prototype_counts_", shape)
         require_memory(
             8 * source.n_rows * (n_classes + 6),
             f"The {source.n_rows:,} x {n_classes:,} table of probabilities",
             "Pass fewer rows at a time.",
         )
         if self._variance_ is None:
-            return frequencies(self.prototype_counts_)[source.nearest(prototypes)]
+            if not counts.any(axis=1).all():
+                raise ValueError(
+                    "A row of prototype_counts_ is all zeros. Give each prototype's cell a class."
+                )
+            return frequencies(counts)[source.nearest(prototypes)]
+        _check_one_each("the classes of the fitted prototypes", self._class_numbers_, prototypes)
         return gaussian_probabilities(source, prototypes, self._class_numbers_, n_classes, self._variance_)
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
@@ -88,6 +97,10 @@ class PrototypeModel(ClassifierMixin, Estimator):
         labels = check_labels(y, len(predicted))
         if len({isinstance(predicted[0], str), isinstance(labels[0], str)}) > 1 and predicted.dtype != object:
             raise ValueError("Only one of y and classes_ is text. Give y the same labels as in the fit.")
+        if (labels.dtype.kind == "V") != (predicted.dtype.kind == "V"):
+            raise ValueError(
+                "Only one of y and classes_ holds records. Give y the same labels as in the fit."
+            )
         return float(np.average(predicted == labels, weights=check_weights(sample_weight, len(labels))))
 
     def __sklearn_tags__(self) -> Any:
@@ -114,4 +127,12 @@ class PrototypeModel(ClassifierMixin, Estimator):
             _class_numbers_=prototypes.classes,
             _variance_=None if trainer.pooled else cell_variance(prototypes),
             **more,
+        )
+
+
+def _check_one_each(name: str, classes: Array, prototypes: Floats) -> None:
+    if classes.shape != (len(prototypes),):
+        raise ValueError(
+            f"prototypes_ has {len(prototypes)} rows, but the shape of {name} is {classes.shape}. "
+            "Keep one class for each prototype, or fit again."
         )

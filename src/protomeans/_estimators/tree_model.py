@@ -17,6 +17,7 @@ from protomeans._estimators.parameters import check_choice, check_integer, check
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 from protomeans._estimators.starts import check_init
+from protomeans._estimators.tree_arrays import check_tree
 
 
 class TreeModel(CenterModel):
@@ -76,14 +77,7 @@ class TreeModel(CenterModel):
 
     def _tree(self, centers: Floats | None = None) -> Tree:
         """The fitted tree, with `centers` in its leaves if they are given."""
-        tree = Tree(
-            self._fitted("children_"),
-            self.leaf_nodes_,
-            self.node_centers_,
-            self.node_depths_,
-            self.node_weights_,
-            self.node_distortions_,
-        )
+        tree = check_tree(self._fitted)
         if centers is None:
             return tree
         shape = len(tree.leaves), tree.centers.shape[1]

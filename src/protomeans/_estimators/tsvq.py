@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protomeans._algorithms.tree import cut, linkage, path_bits
+from protomeans._algorithms.tree import cut, leaves_in_order, linkage, path_bits
 from protomeans._algorithms.tsvq import GROWTH_RULES, GrownTree
 from protomeans._arrays import Doubles
+from protomeans._estimators.arrays import check_indices
 from protomeans._estimators.base import ConvergenceWarning
 from protomeans._estimators.parameters import (
     check_choice,
@@ -210,9 +211,12 @@ class TSVQ(TreeModel):
                 f"n_clusters={n_leaves} is more than the {len(tree.leaves)} leaves of this tree. "
                 "Ask for fewer, or fit a larger tree."
             )
+        if not np.array_equal(tree.leaves, leaves_in_order(tree.children)):
+            raise ValueError("leaf_nodes_ must list the leaves from left to right. Undo the change to it.")
+        labels = check_indices(self._fitted("labels_"), "labels_", len(tree.leaves))
         smaller, relabelling = cut(tree, n_leaves)
         model = copy.deepcopy(self)
-        grown = GrownTree(smaller, relabelling[self.labels_], self.n_iter_)
+        grown = GrownTree(smaller, relabelling[labels], self._fitted("n_iter_"))
         vars(model).update(fitted_attributes(grown), n_clusters=n_leaves)
         return model
 
