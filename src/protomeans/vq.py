@@ -47,11 +47,12 @@ def whiten(obs: ArrayLike, check_finite: bool | None = None) -> Floats:
     RuntimeWarning
         If a feature is constant. It is left as it is.
     """
+    checking = check_finite is None or _arguments.truth("check_finite", check_finite)
     values = _arguments.observations(obs, "obs")
     table = _arguments.as_table(values, "obs")
     low, high = table.min(axis=0).astype(float), table.max(axis=0).astype(float)
     size = _np.maximum(abs(low), abs(high))
-    if (check_finite is None or check_finite) and not _np.isfinite(size).all():
+    if checking and not _np.isfinite(size).all():
         column = _np.isfinite(size).argmin()
         raise ValueError(
             f"obs holds NaN or infinity in column {column}. Drop such rows or impute their values."
@@ -196,7 +197,7 @@ def kmeans2(
     _parameters.check_choice("missing", missing, ("warn", "raise"))
     stream = _arguments.stream(rng, seed)
     given = _arguments.observations(k, "k", scalar_allowed=True)
-    if minit == "matrix" or not _arguments.is_count(given):
+    if (isinstance(minit, str) and minit == "matrix") or not _arguments.is_count(given):
         start = _arguments.code_book(given, "k", values, source.dtype)
     else:
         _parameters.check_choice("minit", minit, (*_rules.STARTS, "matrix"))

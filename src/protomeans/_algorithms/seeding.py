@@ -15,6 +15,7 @@ from numpy.random import RandomState
 from protomeans._algorithms.moving_average import moving_average_centers
 from protomeans._algorithms.source import Source, row_weights
 from protomeans._arrays import Floats, Indices
+from protomeans._machine import require_memory
 
 # Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
 Seeding: TypeAlias = Callable[[Source, int, RandomState], Floats]
@@ -24,6 +25,7 @@ def plusplus_rows(source: Source, n_clusters: int, rng: RandomState, n_trials: i
     """Greedy k-means++: draw a few rows in proportion to w·D, and keep the one that lowers its sum most."""
     if n_trials is None:
         n_trials = 2 + int(math.log(n_clusters))
+    require_memory(32 * n_clusters * n_trials, "The candidates of k-means++", "Lower n_local_trials.")
     seeder = source.seeder()
     rows = [seeder.choose(_one_random_row(source, rng))]
     for fractions in rng.random_sample((n_clusters - 1, n_trials)):

@@ -45,10 +45,10 @@ def as_weights(sample_weight: Any, table: Any) -> Any:
     n_rows, chunks = table.shape[0], (tuple(size for size in table.chunks[0] if size),)
     if dask.is_dask_collection(sample_weight):
         weights = _measured(_as_dask_array(sample_weight, "sample_weight"))
-    elif np.ndim(sample_weight) == 0:
-        weights = da.from_array(as_real_array(sample_weight, "sample_weight"))
+    elif (given := as_real_array(sample_weight, "sample_weight")).ndim == 0:
+        weights = da.from_array(given)
     else:
-        return da.from_array(check_weights(sample_weight, n_rows), chunks, name=False)
+        return da.from_array(check_weights(given, n_rows), chunks, name=False)
     if weights.ndim == 0:
         weights = weights * da.ones(n_rows, chunks=chunks)
     if weights.shape != (n_rows,):

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import RandomState
 
 from protomeans._arrays import Indices
-from protomeans._estimators.arrays import check_indices
+from protomeans._estimators.arrays import as_real_array, check_indices
 from protomeans._estimators.parameters import check_integer, invalid, is_integer
 
 # The rows to train on, ascending, and the rows to test on.
@@ -24,7 +23,7 @@ def check_folds(cv: Any, X: Any, classes: Indices, groups: Any, rng: RandomState
     if is_integer(cv):
         return stratified_folds(classes, check_integer("cv", cv, 2), rng)
     pairs = cv.split(X, classes, groups) if splits else cv
-    if isinstance(pairs, (str, bytes)) or not isinstance(pairs, Iterable):
+    if isinstance(pairs, (str, bytes)) or not np.iterable(pairs):
         raise invalid("cv", cv, "a number of folds, a splitter or a list of (train, test) rows")
     folds = [_check_fold(pair, len(classes)) for pair in pairs]
     if not folds:
@@ -55,7 +54,7 @@ def _check_fold(pair: Any, n_rows: int) -> Fold:
 
 
 def _check_rows(rows: Any, n_rows: int) -> Indices:
-    given = np.asarray(rows)
+    given = as_real_array(rows, "The rows in cv")
     if given.dtype == bool and given.shape == (n_rows,):
         return np.flatnonzero(given)
     return check_indices(given, "The rows in cv", n_rows).astype(np.intp, copy=False).ravel()

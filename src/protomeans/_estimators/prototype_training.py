@@ -108,7 +108,7 @@ class Trainer:
     def _total(self, rows: Indices, n_prototypes: Any) -> int:
         if n_prototypes is None:
             return default_count(self.n_weighted(rows), len(self.classes))
-        if isinstance(n_prototypes, Mapping) or np.ndim(n_prototypes):
+        if isinstance(n_prototypes, Mapping) or _is_sequence(n_prototypes):
             raise ValueError(
                 'A number for each class needs scheme="per_class". Or give n_prototypes one total.'
             )
@@ -132,7 +132,7 @@ class Trainer:
                     f"n_prototypes has no number for the class {absent[0]}. Give each class one."
                 )
             n_prototypes = [n_prototypes[label] for label in self.classes]
-        if np.ndim(n_prototypes) == 0:
+        if not _is_sequence(n_prototypes):
             return [check_integer("n_prototypes", n_prototypes, alternative="None")] * len(members)
         if len(n_prototypes) != len(members):
             raise ValueError(
@@ -140,6 +140,10 @@ class Trainer:
                 "Give one for each, in the classes' sorted order."
             )
         return [check_integer("Each number in n_prototypes", number) for number in n_prototypes]
+
+
+def _is_sequence(value: object) -> bool:
+    return np.asarray(value, object).ndim > 0
 
 
 def _occupied(fit: Clustering) -> Floats:

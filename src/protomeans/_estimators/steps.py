@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.seeding import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._estimators.arrays import check_centers, check_indices
+from protomeans._estimators.arrays import as_real_array, check_centers, check_indices
 from protomeans._estimators.parameters import check_flag, check_n_clusters, check_optional_integer
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 from protomeans._estimators.sources import make_source
@@ -48,7 +48,8 @@ def kmeans_plusplus(
         The rows of X that the centres are. They repeat only if X has too few distinct rows.
     """
     source = make_source(X, sample_weight, n_threads=n_threads)
-    if x_squared_norms is not None and np.shape(x_squared_norms)[:1] != (source.n_rows,):
+    norms = None if x_squared_norms is None else as_real_array(x_squared_norms, "x_squared_norms")
+    if norms is not None and norms.shape[:1] != (source.n_rows,):
         raise ValueError(f"x_squared_norms must have {source.n_rows} entries, one a row. It may be left out.")
     rows = plusplus_rows(
         source,

@@ -9,9 +9,14 @@ import numpy as np
 from protomeans._algorithms.source import Source
 from protomeans._algorithms.vq import Stream
 from protomeans._arrays import Array, Floats
-from protomeans._estimators.arrays import as_real_array, check_centers, check_table_shape
+from protomeans._estimators.arrays import (
+    as_real_array,
+    check_centers,
+    check_table_shape,
+    require_table_memory,
+)
 from protomeans._estimators.frames import frame_values, is_frame
-from protomeans._estimators.parameters import invalid
+from protomeans._estimators.parameters import check_flag, invalid, is_integer
 from protomeans._estimators.randomness import check_random_state
 from protomeans._estimators.sources import make_source
 from protomeans._machine import require_memory
@@ -29,6 +34,7 @@ def observations(given: Any, name: str, *, scalar_allowed: bool = False) -> Arra
 def as_table(values: Array, name: str) -> Array:
     table = values if values.ndim == 2 else values.reshape(-1, 1)
     check_table_shape(table.shape, name)
+    require_table_memory(table.shape)
     return table
 
 
@@ -44,6 +50,11 @@ def code_book(codes: Array, name: str, values: Array, dtype: np.dtype[Any] | Non
             "Give both the same number of dimensions and of features."
         )
     return check_centers(as_table(codes, name), name, dtype)
+
+
+def truth(name: str, value: object) -> bool:
+    """A flag, for which SciPy takes 0 and 1 too."""
+    return check_flag(name, bool(value) if is_integer(value) else value)
 
 
 def is_count(given: Array) -> bool:
@@ -70,7 +81,10 @@ def stream(rng: Any, seed: Any) -> Stream:
     if rng is not None and seed is not None:
         raise TypeError("rng and seed are two forms of one argument. Give only rng.")
     if rng is not None:
-        return np.random.default_rng(rng)
+        try:
+            return np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise invalid("rng", rng, "None, a Generator or an integer of at least 0") from None
     if isinstance(seed, np.random.Generator):
         return seed
     return check_random_state(None if seed is np.random else seed, "seed")
