@@ -3,6 +3,7 @@
 import re
 import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,13 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", SAMPLES)
 def test_code_samples_run(page):
     exec(compile(SAMPLES[page], page, "exec"), {"__name__": "__main__"})
+
+
+def test_reference_lists_every_public_name():
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs/api").glob("*.md"))
+    modules = map(import_module, ["protomeans", "protomeans.dask", "protomeans.plot", "protomeans.vq"])
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    assert set(re.findall(r"^::: (.+)", pages, re.MULTILINE)) == public
 
 
 def test_photograph_is_reduced_to_64_colours(monkeypatch, capsys):
