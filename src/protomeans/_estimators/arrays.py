@@ -57,7 +57,7 @@ def require_table_memory(shape: tuple[int, ...]) -> None:
     """A view, a file or a sparse matrix may be so vast that not even its labels and one centre would fit."""
     n_rows, n_features = shape
     what = f"The labels and one centre of a {n_rows:,} x {n_features:,} table"
-    require_memory(4 * (n_rows + n_features), what, "Use fewer rows or features.")
+    require_memory(4 * (n_rows + n_features), what, "Centres are dense: use fewer rows or features.")
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Doubles | None:

@@ -48,4 +48,4 @@ def check_tree(fitted: Callable[[str], Any]) -> Tree:
 
 def _require(condition: object, fault: str) -> None:
     if not condition:
-        raise ValueError(f"The fitted tree is malformed: {fault}. Undo the change to it, or fit again.")
+        raise ValueError(f"The fitted arrays do not describe a tree: {fault}. Undo the change, or fit again.")
