@@ -20,6 +20,7 @@ from protomeans._arrays import Array, Doubles, Floats
 from protomeans._estimators.parameters import invalid
 from protomeans._machine import require_memory
 
+_LARGEST_VALUE = 1e153
 _MOST_ROWS = 20_000
 _MOST_VALUES = 1 << 23
 _PIXELS = 400
@@ -56,6 +57,8 @@ class Canvas:
         # In a random order, so that no class is painted over the others.
         self.shown = np.random.default_rng(0).choice(source.n_rows, n_shown, replace=False)
         self.rows = source.take(self.shown)
+        if float(np.abs(self.rows).max()) > _LARGEST_VALUE:
+            raise ValueError("X is too large to draw, since its squares overflow. Divide it by a constant.")
         self.plane = principal_plane(self.rows)
         self.points = self.plane.project(self.rows)
         everything = self.points if centers is None else np.vstack([self.points, self.plane.project(centers)])

@@ -100,8 +100,8 @@ def boundary(model: PrototypeModel, X: Any, y: ArrayLike | None = None, *, ax: A
     class_of_row = np.full(source.n_rows, -1)
     if y is not None:
         labels, numbers = number_classes(check_labels(y, source.n_rows))
-        places = {label: place for place, label in enumerate(model.classes_)}
-        class_of_row = np.array([places.get(label, -1) for label in labels])[numbers]
+        places = {label: place for place, label in enumerate(model.classes_.tolist())}
+        class_of_row = np.array([places.get(label, -1) for label in labels.tolist()])[numbers]
 
     canvas = Canvas(ax, source, prototypes, getattr(model, "feature_names_in_", None))
     palette = np.vstack([colours(len(model.classes_)), [0.55, 0.55, 0.55]])
@@ -220,7 +220,8 @@ def tree(model: Estimator, *, ax: Axes | None = None) -> Axes:
     ax.plot(np.c_[x[forks], gaps].ravel(), np.c_[depths[forks], gaps].ravel(), color="0.45", linewidth=0.8)
     ax.scatter(x, depths, s=np.maximum(500 * weights / weights[0], 4), color=fill, linewidths=0, zorder=3)
     ax.set(xlabel="leaf", ylabel="depth", ylim=(1.05 * depths.max() + 0.3, -0.08 * depths.max() - 0.3))
-    ax.locator_params(integer=True, min_n_ticks=1)
+    _tick_at_integers(ax.xaxis)
+    _tick_at_integers(ax.yaxis)
     if len(leaves) <= _MOST_LEAF_LABELS:
         ax.set_xticks(range(len(leaves)))
     return ax
@@ -254,5 +255,12 @@ def _curve(
         ax.legend()
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if ax.get_xscale() == "linear":
-        ax.locator_params("x", integer=True, min_n_ticks=1)
+        _tick_at_integers(ax.xaxis)
     return ax
+
+
+def _tick_at_integers(axis: Any) -> None:
+    """With a new locator, since the caller's axes may have one of any kind."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
