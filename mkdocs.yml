@@ -30,6 +30,7 @@ nav:
   - The project:
       - migration.md
       - platforms.md
+      - platforms.md
       - architecture.md
 
 validation:
