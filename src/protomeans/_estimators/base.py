@@ -6,13 +6,13 @@ works on local variables and ends with one `_commit`. Fitted attributes, private
 
 from __future__ import annotations
 
-import warnings
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from protomeans._arrays import Array
+from protomeans._estimators.caller import warn
 from protomeans._estimators.frames import column_names
 from protomeans._estimators.parameters import check_integer
 from protomeans._estimators.randomness import pack_random_state, unpack_random_state
@@ -84,10 +84,10 @@ class Estimator(BaseEstimator):
         # Users filter these two warnings by their opening words, which are therefore scikit-learn's.
         if given is None:
             message = f"X does not have valid feature names, so {model} cannot check the column order."
-            warnings.warn(message, UserWarning, stacklevel=4)
+            warn(message)
         elif fitted is None:
             message = f"X has feature names, but {model} was fitted on none and takes columns by position."
-            warnings.warn(message, UserWarning, stacklevel=4)
+            warn(message)
         elif not np.array_equal(given, fitted):
             raise ValueError(
                 f"The feature names of X are not those that {model} was fitted on: "

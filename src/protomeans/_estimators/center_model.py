@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._estimators.arrays import check_centers, check_indices
 from protomeans._estimators.base import ClusterMixin, ConvergenceWarning, Estimator, TransformerMixin
+from protomeans._estimators.caller import warn
 from protomeans._estimators.sources import make_source
 from protomeans._machine import require_memory
 
@@ -186,9 +186,8 @@ def warn_of_empty_clusters(cluster_weights: Doubles) -> None:
     n_found = np.count_nonzero(cluster_weights)
     if n_found < len(cluster_weights):
         # Users filter this warning by its opening words, which are therefore scikit-learn's.
-        warnings.warn(
+        warn(
             f"Number of distinct clusters is {n_found}, not n_clusters={len(cluster_weights)}, because X has "
             "no more distinct rows of positive weight. The spare centres are repeats. Lower n_clusters.",
             ConvergenceWarning,
-            stacklevel=3,
         )

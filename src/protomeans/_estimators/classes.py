@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from protomeans._arrays import Array, Indices
 from protomeans._estimators.base import DataConversionWarning
+from protomeans._estimators.caller import warn
 
 
 def check_labels(y: Any, n_rows: int) -> Array:
@@ -21,7 +21,7 @@ def check_labels(y: Any, n_rows: int) -> Array:
     labels = _as_array(y)
     if labels.shape == (n_rows, 1):
         message = "A column-vector y was passed when a 1d array was expected. Pass np.ravel(y)."
-        warnings.warn(message, DataConversionWarning, stacklevel=4)
+        warn(message, DataConversionWarning)
         labels = labels[:, 0]
     if labels.shape != (n_rows,):
         raise ValueError(f"y has shape {labels.shape}. Give one class a row of X: shape ({n_rows},).")

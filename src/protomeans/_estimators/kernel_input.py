@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -24,6 +23,7 @@ from protomeans._estimators.arrays import (
 from protomeans._estimators.frames import frame_values, is_frame
 from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
+from protomeans._estimators.starts import count_runs
 from protomeans._machine import require_memory
 
 _STARTS = ("auto", "k-means++", "random", "spectral")
@@ -106,14 +106,9 @@ def check_start(init: Any, n_rows: int, n_clusters: int, *, cut: bool) -> str | 
 
 
 def check_n_runs(n_init: object, start: str | Labels) -> int:
-    if isinstance(n_init, str) and n_init == "auto":
-        return _RANDOM_RESTARTS if isinstance(start, str) and start == "random" else 1
-    n_runs = check_integer("n_init", n_init, alternative='"auto"')
-    if n_runs > 1 and not isinstance(start, str):
-        message = f"init gives the labels, so all n_init={n_runs} runs would be the same. Making one."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-        return 1
-    return n_runs
+    if not isinstance(start, str):
+        return count_runs(n_init, 1, given="labels")
+    return count_runs(n_init, _RANDOM_RESTARTS if start == "random" else 1)
 
 
 def check_neighbors(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from protomeans._algorithms.kernel.landmarks import fit_landmarks
 from protomeans._arrays import Doubles
 from protomeans._estimators.arrays import check_weights
 from protomeans._estimators.base import ConvergenceWarning
+from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import warn_of_empty_clusters
 from protomeans._estimators.kernel_input import (
     adapt_kernel,
@@ -216,11 +216,10 @@ class KernelKMeans(KernelModel):
                 fit = fit_matrix(kernel, points, weights, search, cut=cut, memory_limit=limit)
 
         if fit.cycled:
-            warnings.warn(
+            warn(
                 "The labels went round in a cycle, as they can when a kernel is not positive semi-definite. "
                 "The best partition met was kept. Add a constant to the kernel's diagonal to prevent this.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         warn_of_empty_clusters(fit.cluster_weights)
         return self._commit(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.refine import refine
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import CenterModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
@@ -155,7 +155,7 @@ class KMeans(CenterModel):
         check_flag("copy_x", self.copy_x)
         if n_clusters == 1 and self.algorithm == "elkan":
             message = 'With one cluster, algorithm="elkan" has nothing to rule out. Use "auto".'
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warn(message, RuntimeWarning)
 
         with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
             runs = kmeans(

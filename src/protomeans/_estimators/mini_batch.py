@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from typing import Any, Self
 
 from numpy.random import RandomState
@@ -13,6 +12,7 @@ from protomeans._algorithms import mini_batch
 from protomeans._algorithms.running_means import RunningMeans
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
 from protomeans._estimators.parameters import (
     check_flag,
@@ -233,7 +233,7 @@ class MiniBatchKMeans(CenterModel):
             size = 3 * max(check_integer("batch_size", self.batch_size), n_clusters)
         elif size < n_clusters:
             message = f"init_size={size} rows cannot seed n_clusters={n_clusters}. Using {3 * n_clusters}."
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warn(message, RuntimeWarning)
             size = 3 * n_clusters
         seeding, n_init = check_init(self.init, source.X), check_n_init(self.n_init, self.init, restarts=3)
         return mini_batch.seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from protomeans._algorithms.source import Source
 from protomeans._algorithms.sweep import sweep
 from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.base import PICKLE_FORMAT
+from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import run_attributes
 from protomeans._estimators.kmeans import KMeans
 from protomeans._estimators.parameters import check_choice, check_flag, check_integers
@@ -133,10 +133,10 @@ def select_k(
         message = (
             f'The curve has no elbow, so k={k} means little. Offer a wider range, or use criterion="bic".'
         )
-        warnings.warn(message, UserWarning, stacklevel=2)
+        warn(message)
     elif 0 < best == len(ascending) - 1 and objectives[best] > 0:
         message = f"The best k is the largest offered, {k}, so a larger one may be better. Extend ks."
-        warnings.warn(message, UserWarning, stacklevel=2)
+        warn(message)
 
     model = _as_model(X, source, fits[best], n_threads)
     return KSelection(k, criterion, model, offered, objectives[places], scores[places])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -14,6 +13,7 @@ from protomeans._algorithms.seeding import SEEDINGS, SPREAD_OUT, Seeding
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Floats
 from protomeans._estimators.arrays import check_centers
+from protomeans._estimators.caller import warn
 from protomeans._estimators.parameters import check_choice, check_integer
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 
@@ -39,13 +39,21 @@ def check_init(init: Any, data: Any) -> Seeding:
 
 def check_n_init(n_init: object, init: object, restarts: int = 10) -> int:
     """The number of runs. "auto" is 1 for given centres and spread-out seedings, or else `restarts`."""
-    given_centers = gives_centers(init)
+    if gives_centers(init):
+        return count_runs(n_init, 1, given="centres")
+    return count_runs(n_init, 1 if isinstance(init, str) and init in SPREAD_OUT else restarts)
+
+
+def count_runs(n_init: object, auto: int, *, given: str | None = None) -> int:
+    """`given` names what `init` holds, if that leaves nothing to chance."""
     if isinstance(n_init, str) and n_init == "auto":
-        return 1 if given_centers or (isinstance(init, str) and init in SPREAD_OUT) else restarts
+        return auto
     n_runs = check_integer("n_init", n_init, alternative='"auto"')
-    if given_centers and n_runs > 1:
-        message = f"init gives the centres, so all n_init={n_runs} runs would be the same. Making one."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    if given is not None and n_runs > 1:
+        warn(
+            f"init gives the {given}, so all n_init={n_runs} runs would be the same. Making one.",
+            RuntimeWarning,
+        )
         return 1
     return n_runs
 

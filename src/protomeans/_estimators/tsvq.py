@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -15,6 +14,7 @@ from protomeans._algorithms.tsvq import GROWTH_RULES, GrownTree
 from protomeans._arrays import Doubles
 from protomeans._estimators.arrays import check_indices
 from protomeans._estimators.base import ConvergenceWarning
+from protomeans._estimators.caller import warn
 from protomeans._estimators.parameters import (
     check_choice,
     check_integer,
@@ -165,11 +165,10 @@ class TSVQ(TreeModel):
         n_leaves = len(grown.tree.leaves)
         if n_leaves < n_clusters and min_leaf_size == 1 and grown.tree.depths.max() != max_depth:
             # Users filter this warning by its opening words, which are therefore scikit-learn's.
-            warnings.warn(
+            warn(
                 f"Number of distinct clusters is {n_leaves}, not n_clusters={n_clusters}, because X has no "
                 "more distinct rows of positive weight. The tree has that many leaves. Lower n_clusters.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self._commit(X, source.n_features, **fitted_attributes(grown))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.seeding import SEEDINGS
 from protomeans._algorithms.xmeans import XMeansSearch
 from protomeans._estimators.base import ConvergenceWarning
+from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import CenterModel
 from protomeans._estimators.parameters import check_integer, check_optional_integer, check_real
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -116,7 +116,7 @@ class XMeans(CenterModel):
             message = (
                 f"X has only {len(rows)} distinct rows of positive weight, not k_min={k_min}. Lower k_min."
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
             start = lloyd(source.partition(len(rows)), rows, max_iter=1)
         search = XMeansSearch(source, rng, max_iter, tol)
         best = search.run(start, k_max)
