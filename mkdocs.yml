@@ -31,6 +31,7 @@ nav:
       - migration.md
       - platforms.md
       - platforms.md
+      - performance.md
       - architecture.md
 
 validation:
