@@ -9,6 +9,7 @@
 #include "tiles/gram.h"
 #include "tiles/pack.h"
 #include "tiles/filter.h"
+#include "tiles/seeding.h"
 #include "tiles/bounds.h"
 
 const pm_tiles PM_TABLE = {

@@ -189,6 +189,9 @@ typedef struct {
     ptrdiff_t (*pick)(pm_batch *batch, int32_t *undecided);
     /* Lists the centres within a row's limit, and counts them. */
     ptrdiff_t (*list_contenders)(const pm_batch *batch, ptrdiff_t row, int32_t *contenders);
+
+    /* seeding.h */
+
     /* For each slot, marks the rows that may be nearer to it than `nearest`, a squared distance, in
      * marks[slot * marks_stride + panel]. Adds to gains[slot] at least the weighted sum of the improvements,
      * and to doubts[slot] at least the excess of that. `weights` may be NULL. */
