@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
 from protomeans import KMeans, assign, centroids, kmeans_plusplus
-from protomeans._algorithms import sliced
+from protomeans._algorithms import row_cache, sliced
+from protomeans._estimators.sources import make_source
 
 # A kernel model needs its rows in memory, and converts them.
 EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__ if name != "KernelKMeans"]
@@ -80,6 +81,38 @@ def test_every_start(init, algorithm, small_blocks):
     X = blobs(np.random.default_rng(1), 1500, 4)
     model = KMeans(6, init=init, n_init=1, algorithm=algorithm, random_state=0)
     assert_equal(fitted(model.fit(Stored(X))), fitted(model.fit(X)))
+
+
+@pytest.mark.parametrize(("dtype", "memory_limit"), [("f8", None), ("f8", 0), ("u1", 0), (">f4", 0)])
+def test_refinement_gives_the_same_bits_however_few_rows_fit(dtype, memory_limit, monkeypatch):
+    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr("protomeans._algorithms.swaps._MOST_PASSES", 30)
+    rng = np.random.default_rng(0)
+    X, weights = rng.uniform(0, 255, (500, 6)).astype(dtype), rng.integers(4, size=500)
+    model = KMeans(12, refine=True, random_state=0, memory_limit=memory_limit)
+    assert_equal(fitted(model.fit(Stored(X), None, weights)), fitted(model.fit(X, None, weights)))
+
+
+def test_one_pass_brings_the_rows_of_a_cluster_and_of_those_nearest(monkeypatch):
+    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 8 * 300)
+    labels = np.int32(np.arange(1000) % 10)
+    X = (labels + np.linspace(0, 0.1, 1000))[:, np.newaxis]
+    source = make_source(stored := Stored(X), memory_limit=0)
+    cache = row_cache.RowCache(source, labels, centroids(X, labels))
+    for cluster, held in (4, [3, 4, 5]), (9, [3, 4, 5, 7, 8, 9]), (0, [0, 1, 2, 7, 8, 9]):
+        stored.reads.clear()
+        cache.load(np.flatnonzero(labels == cluster))
+        assert len(stored.reads) == 1
+        assert_array_equal(is_held := cache.places >= 0, np.isin(labels, held))
+        assert_array_equal(cache.table[cache.places[is_held]], X[is_held])
+
+
+def test_a_failed_read_during_the_swaps_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 1000)
+    X = np.random.default_rng(0).uniform(size=(100, 6))
+    model = KMeans(4, refine=True, random_state=0, memory_limit=0).fit(counted := Stored(X))
+    with pytest.raises(OSError, match="disk is gone"):
+        model.fit(Stored(X, fail_at=len(counted.reads) * 2 // 3, fail=unplug))
 
 
 @pytest.fixture(params=["hdf5", "hdf5-gzip", "zarr"])

@@ -10,6 +10,7 @@ from reference import minima as reference
 from protomeans._algorithms.batches import Stepper, one_pass
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.moving_average import places_in_line
+from protomeans._algorithms.swaps import moving_means
 from protomeans._algorithms.ward import merged_centers
 from protomeans._estimators.sources import make_source
 from protomeans._kernels.neighbours import nearest_centers
@@ -98,46 +99,63 @@ def test_a_pass_holds_each_row_as_often_as_its_weight_says():
     assert not counts[::3].any()
 
 
-def labelled(seed, d, k, weighted):
+every_container = pytest.mark.parametrize("container", [np.asarray, scipy.sparse.csr_array])
+
+
+def labelled(seed, d, k, weighted, container=np.asarray):
     rng = np.random.default_rng(seed)
     X, labels = rng.normal(size=(48, d)), np.int32(np.arange(48) % k)
+    X[:, 1:] *= rng.random((48, d - 1)) < 0.6
     weights = rng.uniform(0.1, 3, 48) * (np.arange(48) != 40) if weighted else np.ones(48)
-    source = DenseSource(X, weights if weighted else None)
-    moments = source.moments(labels, k)
-    return X, labels, weights, moments, RowMoves(source.rows, labels, moments.means, moments.weights, 16)
+    source = make_source(container(X), weights if weighted else None)
+    return X, labels, weights, RowMoves(moving_means(source, labels, k), labels, 16)
 
 
+@every_container
 @pytest.mark.parametrize(("d", "k", "weighted"), [(2, 4, False), (11, 3, True), (3, 9, True)])
-def test_sweep_matches_the_reference(d, k, weighted, instruction_set):
-    X, labels, weights, _, moves = labelled(0, d, k, weighted)
+def test_sweep_matches_the_reference(d, k, weighted, container, instruction_set):
+    X, labels, weights, moves = labelled(0, d, k, weighted, container)
     expected, before = reference.hartigan_sweep(X, labels, weights, k), reference.scatter(X, labels, weights)
     gain = moves.sweep(k)
     assert_array_equal(labels, expected)
     assert_allclose(gain, before - reference.scatter(X, labels, weights))
 
 
+@every_container
 @pytest.mark.parametrize("weighted", [False, True])
-def test_swaps_account_for_the_objective_and_can_be_undone(weighted, instruction_set):
-    X, labels, weights, moments, moves = labelled(1, 3, 6, weighted)
+def test_swaps_account_for_the_objective_and_can_be_undone(weighted, container, instruction_set):
+    X, labels, weights, moves = labelled(1, 3, 6, weighted, container)
     for row in range(20):
-        kept = labels.copy(), moments.means.copy(), moments.weights.copy()
+        kept = labels.copy()
         if possible := moves.swap(row % 6, row):
             assert np.flatnonzero((labels == row % 6) & (weights > 0)).tolist() == [row]
             moves.sweep(3)
-            change = reference.scatter(X, labels, weights) - reference.scatter(X, kept[0], weights)
+            change = reference.scatter(X, labels, weights) - reference.scatter(X, kept, weights)
             assert_allclose(moves.change, change, atol=1e-9)
         if possible and row % 3 == 0:
             moves.keep()
-            assert_allclose(moments.means, DenseSource(X, weights).moments(labels, 6).means, atol=1e-12)
         else:
             moves.undo()
-            np.testing.assert_equal((labels, moments.means, moments.weights), kept)
+            assert_array_equal(labels, kept)
     assert moves.work > 20 * 8
+
+
+def test_sparse_rows_find_the_same_neighbours_and_moves_as_dense_ones():
+    _, labels, _, moves = labelled(2, 9, 20, True)
+    _, sparse_labels, _, sparse_moves = labelled(2, 9, 20, True, scipy.sparse.csr_array)
+    for row in range(30):
+        possible = moves.swap(row % 20, row)
+        assert sparse_moves.swap(row % 20, row) == possible
+        assert_allclose(sparse_moves.sweep(2), moves.sweep(2), atol=1e-9)
+        assert_array_equal(sparse_labels, labels)
+        for each in moves, sparse_moves:
+            (each.keep if possible and row % 2 else each.undo)()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_merger_is_the_cheapest(seed):
-    X, labels, weights, moments, _ = labelled(seed, 2, 7, True)
+    X, labels, weights, _ = labelled(seed, 2, 7, True)
+    moments = DenseSource(X, weights).moments(labels, 7)
     merged = np.unique(reference.cheapest_merger(X, labels, weights), return_inverse=True)[1]
     expected = DenseSource(X, weights).moments(np.int32(merged), 6).means
     centers = merged_centers(moments.means, moments.weights, 6, 1)

@@ -1,5 +1,7 @@
 """KMeans(refine=True) and init="mini-batch"."""
 
+import tracemalloc
+
 import hard_data
 import numpy as np
 import pytest
@@ -93,6 +95,21 @@ def test_sparse_rows_give_the_dense_labels(make):
     rng = np.random.default_rng(0)
     X = hard_data.blobs(rng, 900, 30) * (rng.random((900, 30)) < 0.5)
     assert_array_equal(make(20).fit(scipy.sparse.csr_array(X)).labels_, make(20).fit(X).labels_)
+
+
+def test_refinement_of_sparse_rows_ignores_unused_features_and_makes_no_dense_copy():
+    rng = np.random.default_rng(0)
+    X = scipy.sparse.csr_array(rng.normal(size=(800, 30)) * (rng.random((800, 30)) < 0.3))
+    # Both have so many features that the swaps are allowed the same work.
+    narrow, wide = (scipy.sparse.csr_array((X.data, X.indices, X.indptr), (800, d)) for d in (2200, 5000))
+    expected = MODELS["refine"](6).fit(narrow.toarray())
+    for rows in narrow, wide:
+        tracemalloc.start()
+        model = MODELS["refine"](6).fit(rows)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert_array_equal(model.labels_, expected.labels_)
+        assert peak < 8 * 800 * rows.shape[1] / 4
 
 
 @every_model

@@ -7,12 +7,12 @@ as many away where they help least, and iterates again. Single swaps then do the
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.dense import DenseSource, is_array_source
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.source import Partition, Source
 from protomeans._algorithms.swaps import swapped_centers
@@ -22,32 +22,44 @@ from protomeans._arrays import Doubles, Floats
 _SETTLED = 1e-3  # within a breath, iterations stop once they gain less than this share
 _WORTHWHILE = 1e-3  # a breath that gains less than this share makes the next one shallower
 _MOST_ITERATIONS = 10_000  # only a guard against a cycle that rounding might cause
-_MOST_COPIED_VALUES = 1 << 21
 
 
-def refine(source: Source, start: Clustering, rng: RandomState) -> Clustering:
-    """A fixed point of Lloyd's iteration, no worse than `start`, whose history it continues."""
+def refine(
+    source: Source,
+    start: Clustering,
+    rng: RandomState,
+    on_progress: Callable[[float, float], None] = lambda share, objective: None,
+) -> Clustering:
+    """A fixed point of Lloyd's iteration, no worse than `start`, whose history it continues.
+
+    `on_progress` gets a rough share of the work that is done, and the lowest objective so far.
+    """
     n_clusters = len(start.centers)
     if start.inertia == 0 or n_clusters == 1 or not start.cluster_weights.all():
         return start
-    centers = breathe(source, start.centers, rng)
-    partition = source.partition(n_clusters)
-    best = lloyd(partition, centers, max_iter=_MOST_ITERATIONS)
-    if best.inertia > 0 and (rows := _within_reach(source)) is not None:
-        swapped = lloyd(partition, swapped_centers(rows, best, rng), max_iter=_MOST_ITERATIONS)
-        best = min(best, swapped, key=lambda clustering: clustering.inertia)
+    centers = breathe(source, start.centers, rng, lambda share, objective: on_progress(share / 2, objective))
+    best = _descend(source, centers)
+    if best.inertia > 0:
+        centers = swapped_centers(
+            source, best, rng, lambda share, objective: on_progress(0.5 + share / 2, objective)
+        )
+        best = min(best, _descend(source, centers), key=lambda clustering: clustering.inertia)
+    on_progress(1, min(best.inertia, start.inertia))
     if best.inertia > start.inertia:
         return start
     return replace(best, history=np.concatenate([start.history, best.history[best.history <= start.inertia]]))
 
 
-def breathe(source: Source, centers: Floats, rng: RandomState) -> Floats:
+def breathe(
+    source: Source, centers: Floats, rng: RandomState, on_progress: Callable[[float, float], None]
+) -> Floats:
     """The best centres met in a series of breaths, which get shallower until none is left."""
     n_clusters = len(centers)
-    depth = min(max(5, math.isqrt(n_clusters)), n_clusters, source.n_rows - n_clusters)
+    depth = deepest = min(max(5, math.isqrt(n_clusters)), n_clusters, source.n_rows - n_clusters)
     best, errors = _settle(source.partition(n_clusters), centers)
     latest = best
     while depth > 0 and best.inertia > 0:
+        on_progress(1 - depth / deepest, best.inertia)
         more = np.concatenate([latest.centers, _twins_of_worst(source, latest, errors, depth, rng)])
         wider, _ = _settle(source.partition(len(more)), more)
         fewer = merged_centers(wider.centers, wider.cluster_weights, n_clusters, source.n_threads)
@@ -57,6 +69,10 @@ def breathe(source: Source, centers: Floats, rng: RandomState) -> Floats:
         if latest.inertia < best.inertia:
             best = latest
     return best.centers
+
+
+def _descend(source: Source, centers: Floats) -> Clustering:
+    return lloyd(source.partition(len(centers)), centers, max_iter=_MOST_ITERATIONS)
 
 
 def _settle(partition: Partition, centers: Floats) -> tuple[Clustering, Doubles]:
@@ -78,12 +94,3 @@ def _twins_of_worst(
         if len(members := np.flatnonzero(labels == worst[i])):
             rows[i] = members[int(fraction * len(members))]
     return towards(clustering.centers[worst], source.take(rows))
-
-
-def _within_reach(source: Source) -> DenseSource | None:
-    """The rows where they can be read one at a time: in place, or in a small copy."""
-    if is_array_source(source):
-        return source
-    if source.n_rows * source.n_features > _MOST_COPIED_VALUES:
-        return None
-    return DenseSource(source.take(np.arange(source.n_rows)), source.weights, n_threads=source.n_threads)

@@ -29,6 +29,8 @@ kernels = [
   'seeding',
   'neighbours',
   'batch_step',
+  'moving_means',
+  'sparse_means',
   'row_moves',
 ]
 

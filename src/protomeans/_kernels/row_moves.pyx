@@ -3,8 +3,6 @@
 A row of weight w at squared distance D from the mean of a cluster of mass M adds w·D·M / (M + w) to the
 objective by joining, and takes away w·D·M / (M - w) by leaving. Invariant: `change` is the sum of those
 since the last `keep`, and the journal holds what is needed to return there.
-
-The means are updated row by row and so drift by rounding. They are a start for Lloyd's iteration, no result.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -13,14 +11,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from protomeans._kernels.buffers cimport Arena, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.buffers cimport Arena, ceil_div, checked_labels, round_up
+from protomeans._kernels.moving_means cimport MAX_WIDTH, MovingMeans
 from protomeans._kernels.neighbours cimport select_nearest
-from protomeans._kernels.rows cimport Rows
 from protomeans._kernels.tiles cimport LANES, PARTIALS
-
-
-cdef enum:
-    MAX_WIDTH = 32
 
 # A row does not leave if it holds all but this share of the mass, which rounding would swamp.
 cdef double LEAST_REMAINDER = 2.0**-20
@@ -28,20 +22,17 @@ cdef double LEAST_REMAINDER = 2.0**-20
 
 @final
 cdef class RowMoves:
-    """`labels`, `means` and `masses` are changed in place. A row chooses among `width` clusters, its own first."""
+    """`means` and `labels` are changed in place. A row chooses among `width` clusters, its own first."""
 
     cdef readonly double change
     cdef readonly Py_ssize_t work  # rows visited, and the like for the searches among the centres
-    cdef object arrays
-    cdef Rows rows
+    cdef MovingMeans means
+    cdef object label_array
     cdef Arena arena
-    cdef Py_ssize_t k, d, width
+    cdef Py_ssize_t n_rows, k, width
     cdef int32_t* labels
-    cdef double* means
     cdef double* masses
-    cdef double* groups  # all means, laid out for `distances_to_all`
-    cdef double* nearby  # the same for the clusters in `ids`
-    cdef double* scratch
+    cdef double* spacing
     cdef int32_t ids[MAX_WIDTH]
 
     cdef Py_ssize_t* links  # [row or n_rows + cluster][next, previous]: a ring for each cluster
@@ -50,34 +41,26 @@ cdef class RowMoves:
     cdef char* due
 
     cdef int32_t* kept_labels
-    cdef double* kept_means
-    cdef double* kept_masses
     cdef char* in_journal  # clusters, and so the rows that are now in them
 
-    def __init__(self, Rows rows not None, labels, means, masses, Py_ssize_t width):
-        cdef Py_ssize_t n = rows.n_rows, k = len(masses), d = rows.n_features, c, row
+    def __init__(self, MovingMeans means not None, labels, Py_ssize_t width):
+        cdef Py_ssize_t n = means.n_rows, k = means.k, c, row
         if not 2 <= width <= MAX_WIDTH or k < 2:
             raise ValueError(f"A row must choose among 2 to {MAX_WIDTH} clusters.")
-        self.rows, self.arrays, self.k, self.d, self.width = rows, (labels, means, masses), k, d, min(width, k)
-        self.labels = checked_labels(labels, n, k)
-        self.means, self.masses = doubles(means, k * d), doubles(masses, k)
+        self.means, self.masses, self.n_rows, self.k, self.width = means, means.masses, n, k, min(width, k)
+        self.labels, self.label_array = checked_labels(labels, n, k), labels
         self.arena = Arena()
-        self.groups = <double*>self.arena.zeros(8 * round_up(k, PARTIALS) * d)
-        self.nearby = <double*>self.arena.zeros(8 * MAX_WIDTH * d)
-        self.scratch = <double*>self.arena.empty(8 * round_up(k, PARTIALS))
+        self.spacing = <double*>self.arena.empty(8 * round_up(k, PARTIALS))
         self.links = <Py_ssize_t*>self.arena.empty(2 * sizeof(Py_ssize_t) * (n + k))
         self.members = <Py_ssize_t*>self.arena.empty(sizeof(Py_ssize_t) * n)
         self.changed, self.due = <char*>self.arena.zeros(k), <char*>self.arena.zeros(k)
         self.in_journal = <char*>self.arena.zeros(k)
         self.kept_labels = <int32_t*>memcpy(self.arena.empty(4 * n), self.labels, 4 * n)
-        self.kept_means = <double*>memcpy(self.arena.empty(8 * k * d), self.means, 8 * k * d)
-        self.kept_masses = <double*>memcpy(self.arena.empty(8 * k), self.masses, 8 * k)
         for c in range(k):
             self.links[2 * (n + c)] = self.links[2 * (n + c) + 1] = n + c
             self.changed[c] = True
-            self.publish(c, self.groups, c)
         for row in range(n):
-            if not rows.weights or rows.weights[row] > 0:
+            if self.weight(row) > 0:
                 self.link(row, self.labels[row])
 
     def sweep(self, Py_ssize_t reach):
@@ -99,23 +82,21 @@ cdef class RowMoves:
 
     def swap(self, Py_ssize_t cluster, Py_ssize_t row):
         """Share a cluster's rows out among its neighbours, and found it anew on `row`. False if that fails."""
-        cdef double weight
-        if not (0 <= cluster < self.k and 0 <= row < self.rows.n_rows):
+        cdef double squared[MAX_WIDTH]
+        if not (0 <= cluster < self.k and 0 <= row < self.n_rows):
             raise ValueError(f"There is no cluster {cluster} or no row {row}.")
-        weight = self.rows.weights[row] if self.rows.weights else 1
         with nogil:
             self.visit(cluster, True)
         cdef int32_t host = self.labels[row]
+        cdef double weight = self.weight(row)
         if weight == 0 or self.masses[cluster] > 0 or not self.may_leave(host, weight):
             return False
-        cdef const void* values = self.rows.locate(&row, 1, 0)[0]
-        self.rows.tiles.distances_to_all(
-            values, self.rows.is_double, self.d, self.groups + host // PARTIALS * PARTIALS * self.d, 1, self.scratch
-        )
-        self.change -= weight * self.scratch[host % PARTIALS] * self.masses[host] / (self.masses[host] - weight)
-        self.shift(host, values, -weight)
-        self.shift(cluster, values, weight)
-        self.relink(row, cluster)
+        self.ids[0], self.ids[1] = host, cluster
+        self.means.focus(self.ids, 2)
+        self.means.hold(&row, 1)
+        self.means.measure(0, squared)
+        self.change -= weight * squared[0] * (self.masses[host] / (self.masses[host] - weight))
+        self.move(row, 0, 1)
         return True
 
     def keep(self):
@@ -128,7 +109,7 @@ cdef class RowMoves:
         self.close_journal(True)
 
     cdef void close_journal(self, bint undo) noexcept:
-        cdef Py_ssize_t c, i, row, d = self.d
+        cdef Py_ssize_t c, i, row
         for c in range(self.k):
             self.changed[c] = False
             if not self.in_journal[c]:
@@ -141,36 +122,29 @@ cdef class RowMoves:
                 elif self.kept_labels[row] != c:
                     self.relink(row, self.kept_labels[row])
             if undo:
-                memcpy(self.means + c * d, self.kept_means + c * d, 8 * d)
-                self.masses[c] = self.kept_masses[c]
-                self.publish(c, self.groups, c)
+                self.means.restore(c)
             else:
-                memcpy(self.kept_means + c * d, self.means + c * d, 8 * d)
-                self.kept_masses[c] = self.masses[c]
+                self.means.keep(c)
         self.change = 0
 
     cdef int visit(self, Py_ssize_t cluster, bint dissolving) except -1 nogil:
         """Move each row to the neighbour where it costs least, if that gains or if all must go."""
         cdef Py_ssize_t n_members = self.list_members(cluster), first = 0, count, i, slot, best, row
-        cdef Py_ssize_t width = self.width, n_groups = ceil_div(width, PARTIALS)
-        cdef const void** pointers
+        cdef Py_ssize_t width = self.width
         cdef double squared[MAX_WIDTH]
         cdef double masses[MAX_WIDTH]
-        cdef double weight = 1, saving, least
+        cdef double weight, saving, least
         self.find_neighbours(cluster)
+        self.means.focus(self.ids, width)
         for slot in range(width):
-            self.publish(self.ids[slot], self.nearby, slot)
             masses[slot] = self.masses[self.ids[slot]]
         while first < n_members:
             count = min(LANES, n_members - first)
-            pointers = self.rows.locate(self.members + first, count, 0)
+            self.means.hold(self.members + first, n_members - first)
             for i in range(count):
                 row = self.members[first + i]
-                if self.rows.weights:
-                    weight = self.rows.weights[row]
-                self.rows.tiles.distances_to_all(
-                    pointers[i], self.rows.is_double, self.d, self.nearby, n_groups, squared
-                )
+                weight = self.weight(row)
+                self.means.measure(i, squared)
                 if self.may_leave(cluster, weight):
                     saving = squared[0] * (masses[0] / (masses[0] - weight))
                 elif dissolving and first + i == n_members - 1:
@@ -183,12 +157,8 @@ cdef class RowMoves:
                         best, least = slot, squared[slot] * masses[slot] / (masses[slot] + weight)
                 if best:
                     self.change += weight * (least - saving)
-                    self.shift(cluster, pointers[i], -weight)
-                    self.shift(self.ids[best], pointers[i], weight)
-                    self.publish(cluster, self.nearby, 0)
-                    self.publish(self.ids[best], self.nearby, best)
+                    self.move(row, i, best)
                     masses[0], masses[best] = self.masses[cluster], self.masses[self.ids[best]]
-                    self.relink(row, self.ids[best])
             first += count
             self.count_work(count)
         return 0
@@ -196,32 +166,20 @@ cdef class RowMoves:
     cdef inline bint may_leave(self, Py_ssize_t cluster, double weight) noexcept nogil:
         return self.masses[cluster] - weight > LEAST_REMAINDER * self.masses[cluster]
 
-    cdef void shift(self, Py_ssize_t cluster, const void* values, double weight) noexcept nogil:
-        """Add a row to a cluster's mean and mass. A negative weight takes it out."""
-        cdef double* mean = self.means + cluster * self.d
-        cdef double mass = self.masses[cluster] + weight, share = weight / mass if mass else 0
-        cdef Py_ssize_t j
-        if self.rows.is_double:
-            for j in range(self.d):
-                mean[j] += ((<const double*>values)[j] - mean[j]) * share
-        else:
-            for j in range(self.d):
-                mean[j] += ((<const float*>values)[j] - mean[j]) * share
-        self.masses[cluster] = mass
-        self.changed[cluster] = self.in_journal[cluster] = True
-        self.publish(cluster, self.groups, cluster)
+    cdef inline double weight(self, Py_ssize_t row) noexcept nogil:
+        return self.means.weights[row] if self.means.weights else 1
 
-    cdef inline void publish(self, Py_ssize_t cluster, double* groups, size_t slot) noexcept nogil:
-        cdef Py_ssize_t j
-        groups += slot // PARTIALS * PARTIALS * self.d + slot % PARTIALS
-        for j in range(self.d):
-            groups[j * PARTIALS] = self.means[cluster * self.d + j]
+    cdef void move(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t slot) noexcept nogil:
+        """Move a row that is held from the first cluster in focus to another."""
+        cdef int32_t left = self.ids[0], joined = self.ids[slot]
+        self.means.shift(0, held, -self.weight(row))
+        self.means.shift(slot, held, self.weight(row))
+        self.changed[left] = self.in_journal[left] = self.changed[joined] = self.in_journal[joined] = True
+        self.relink(row, joined)
 
     cdef int find_neighbours(self, Py_ssize_t cluster) except -1 nogil:
-        self.rows.tiles.distances_to_all(
-            self.means + cluster * self.d, True, self.d, self.groups, ceil_div(self.k, PARTIALS), self.scratch
-        )
-        select_nearest(self.scratch, self.k, cluster, self.width, self.ids)
+        self.means.measure_spacing(cluster, self.spacing)
+        select_nearest(self.spacing, self.k, cluster, self.width, self.ids)
         return self.count_work(ceil_div(self.k, LANES))
 
     cdef int count_work(self, Py_ssize_t amount) except -1 nogil:
@@ -233,8 +191,8 @@ cdef class RowMoves:
         return 0
 
     cdef Py_ssize_t list_members(self, Py_ssize_t cluster) noexcept nogil:
-        cdef Py_ssize_t count = 0, row = self.links[2 * (self.rows.n_rows + cluster)]
-        while row < self.rows.n_rows:
+        cdef Py_ssize_t count = 0, row = self.links[2 * (self.n_rows + cluster)]
+        while row < self.n_rows:
             self.members[count] = row
             count += 1
             row = self.links[2 * row]
@@ -246,7 +204,7 @@ cdef class RowMoves:
         self.link(row, cluster)
 
     cdef inline void link(self, Py_ssize_t row, Py_ssize_t cluster) noexcept nogil:
-        cdef Py_ssize_t head = self.rows.n_rows + cluster, last = self.links[2 * head + 1]
+        cdef Py_ssize_t head = self.n_rows + cluster, last = self.links[2 * head + 1]
         self.links[2 * row], self.links[2 * row + 1] = head, last
         self.links[2 * last] = self.links[2 * head + 1] = row
         self.labels[row] = cluster
