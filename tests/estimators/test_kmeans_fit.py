@@ -151,6 +151,14 @@ def test_bar_shows_only_on_a_long_fit(capsys, monkeypatch):
     assert "100%" in last and "inertia 5.3125" in last
 
 
+def test_bar_covers_refinement(capsys, monkeypatch):
+    monkeypatch.setattr("protomeans._estimators.progress._DELAY_SECONDS", 0)
+    stuck = KMeans(3, init=[[0], [1], [150]], refine=True, progress=True, random_state=0)
+    stuck.fit([[0], [1], [100], [101], [200], [201]])
+    last = capsys.readouterr().err.split("\r")[-1]
+    assert "100%" in last and "inertia 1.5]" in last
+
+
 def test_bar_without_tqdm_names_the_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     with pytest.raises(ImportError, match="pip install tqdm"):

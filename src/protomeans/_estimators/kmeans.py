@@ -157,7 +157,9 @@ class KMeans(CenterModel):
             message = 'With one cluster, algorithm="elkan" has nothing to rule out. Use "auto".'
             warn(message, RuntimeWarning)
 
-        with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
+        with Progress(
+            "KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose, refining=refining
+        ) as progress:
             runs = kmeans(
                 source,
                 n_clusters,
@@ -169,7 +171,7 @@ class KMeans(CenterModel):
                 objective_tol=check_real("objective_tol", self.objective_tol),
                 on_iteration=progress.on_iteration,
             )
-        best = refine(source, runs.best, rng) if refining else runs.best
+            best = refine(source, runs.best, rng, progress.on_refinement) if refining else runs.best
         warn_of_empty_clusters(best.cluster_weights)
         return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
 

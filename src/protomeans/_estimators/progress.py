@@ -13,24 +13,41 @@ _DELAY_SECONDS = 0.5
 
 
 class Progress:
-    """A context whose `on_iteration` suits the Lloyd loop. A count of 1 begins the next run."""
+    """A context whose `on_iteration` suits the Lloyd loop. A count of 1 begins the next run.
+
+    Refinement gets as much of the bar as all the runs together.
+    """
 
     def __init__(
-        self, title: str, max_iter: int, n_runs: int = 1, *, progress: object, verbose: object = 0
+        self,
+        title: str,
+        max_iter: int,
+        n_runs: int = 1,
+        *,
+        progress: object,
+        verbose: object = 0,
+        refining: bool = False,
     ) -> None:
-        self._max_iter = max_iter
+        self._max_iter, self._length = max_iter, max_iter * n_runs
         self._run = 0
         is_flag = isinstance(verbose, (bool, np.bool_))
         self._verbose = verbose if is_flag else check_integer("verbose", verbose, 0)
-        self._bar = _open_bar(title, max_iter * n_runs) if check_flag("progress", progress) else None
+        total = self._length * (2 if refining else 1)
+        self._bar = _open_bar(title, total) if check_flag("progress", progress) else None
 
     def on_iteration(self, iteration: int, objective: float) -> None:
         self._run += iteration == 1
         if self._verbose:
             print(f"Run {self._run}, iteration {iteration}: inertia {objective:.9g}")
+        self._show((self._run - 1) * self._max_iter + iteration, objective)
+
+    def on_refinement(self, share: float, objective: float) -> None:
+        self._show(self._length + self._length * round(100 * share) // 100, objective)
+
+    def _show(self, position: int, objective: float) -> None:
         if self._bar is not None:
             self._bar.set_postfix_str(f"inertia {objective:.6g}", refresh=False)
-            self._bar.update((self._run - 1) * self._max_iter + iteration - self._bar.n)
+            self._bar.update(position - self._bar.n)
 
     def __enter__(self) -> Self:
         return self
@@ -48,4 +65,4 @@ def _open_bar(title: str, total: int) -> Any:
         from tqdm.auto import tqdm
     except ImportError:
         raise ImportError("progress=True needs tqdm: pip install tqdm") from None
-    return tqdm(desc=title, total=total, delay=_DELAY_SECONDS, miniters=1)
+    return tqdm(desc=title, total=total, delay=_DELAY_SECONDS, miniters=0)
