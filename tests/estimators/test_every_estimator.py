@@ -116,3 +116,15 @@ def test_feature_names_are_kept_checked_and_forgotten(model, frame):
         model.predict(frame[COLUMNS[::-1]])
     assert_array_equal(model.fit(X, y).predict(X), labels)
     assert not hasattr(model, "feature_names_in_")
+
+
+def test_parameters_set_after_a_fit_do_not_change_its_answers(model):
+    others = {
+        **dict.fromkeys(["n_clusters", "n_prototypes", "k_min", "k_max", "max_depth", "n_landmarks"], 2),
+        **{"kernel": "polynomial", "gamma": 9.0, "objective": "normalized_cut", "scheme": "per_class"},
+    }
+    names = [name for name in ("predict", "predict_proba", "transform", "encode") if hasattr(model, name)]
+    model.fit(X, y)
+    before = [getattr(model, name)(X) for name in names], model.score(X, y)
+    model.set_params(**{name: others[name] for name in others.keys() & model.get_params().keys()})
+    assert_equal(([getattr(model, name)(X) for name in names], model.score(X, y)), before)

@@ -140,3 +140,14 @@ def test_too_few_rows_for_the_seeding():
         MiniBatchKMeans().partial_fit(X[:5])
     with pytest.warns(RuntimeWarning, match="init_size=5"):
         MiniBatchKMeans(init_size=5).fit(X)
+
+
+@pytest.mark.parametrize("begin", ["fit", "partial_fit"])
+@pytest.mark.parametrize("n_clusters", [3, 9])
+def test_a_stream_refuses_another_number_of_clusters(begin, n_clusters):
+    model, untouched = (getattr(MiniBatchKMeans(5, random_state=0), begin)(X[:100]) for _ in range(2))
+    with pytest.raises(ValueError, match=f"n_clusters={n_clusters}, but .* the 5 centres"):
+        model.set_params(n_clusters=n_clusters).partial_fit(X[100:200])
+    model.set_params(n_clusters=5).partial_fit(X[100:200])
+    np.testing.assert_equal(vars(model), vars(untouched.partial_fit(X[100:200])))
+    assert len(model.set_params(n_clusters=n_clusters).fit(X[:100]).cluster_centers_) == n_clusters

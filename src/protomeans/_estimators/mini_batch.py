@@ -202,6 +202,7 @@ class MiniBatchKMeans(CenterModel):
             centers = self._seed(source, check_random_state(self.random_state), streaming=True)
         else:
             source, centers = self._query(X, sample_weight)
+            self._check_count_of(centers)
         means = RunningMeans.starting_at(centers.copy())
         # Centres set by hand inherit the weights of those that they replace, if there are as many.
         if not is_first and len(state.get("_masses_", ())) == len(centers):
@@ -222,6 +223,13 @@ class MiniBatchKMeans(CenterModel):
         """Fit, and return the labels, even without `compute_labels`. The parameters are those of `fit`."""
         self.fit(X, sample_weight=sample_weight)
         return self.labels_ if self.compute_labels else self.predict(X)
+
+    def _check_count_of(self, centers: Floats) -> None:
+        if check_integer("n_clusters", self.n_clusters) != len(centers):
+            raise ValueError(
+                f"n_clusters={self.n_clusters}, but partial_fit goes on from the {len(centers)} centres in "
+                f"cluster_centers_. Set n_clusters={len(centers)}, or start afresh with fit or a new model."
+            )
 
     def _seed(self, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
         if streaming and gives_centers(self.init):
