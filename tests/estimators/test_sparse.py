@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import protomeans
-from protomeans import KMeans
+from protomeans import KMeans, assign, centroids
 from protomeans._estimators.base import ConvergenceWarning
 
 sparse = pytest.importorskip("scipy.sparse")
@@ -183,3 +183,9 @@ def test_centres_too_large_for_memory_are_refused():
     X = sparse.csr_array((np.ones(9), np.arange(9), np.arange(10)), shape=(9, 2**44))
     with pytest.raises(MemoryError, match="Centres are dense"):
         fit(X)
+
+
+def test_the_steps_take_sparse_rows_as_centres():
+    X = sparse.csr_array([[0.0, 1], [0, 3], [8, 0]])
+    assert assign(X, X[[2, 0]]).tolist() == [1, 1, 0]
+    assert centroids(X, [0, 0, 0], fallback=X[:2]).tolist() == [[8 / 3, 4 / 3], [0, 3]]

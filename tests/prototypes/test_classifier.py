@@ -228,3 +228,13 @@ def test_refinement_finds_a_prototype_for_every_blob():
     X = 10 * np.c_[y % 6, y // 6] + np.random.default_rng(0).normal(size=(360, 2))
     model = PrototypeClassifier(36, init="random", n_init=1, random_state=0)
     assert model.fit(X, y).score(X, y) < model.set_params(refine=True).fit(X, y).score(X, y) == 1
+
+
+@pytest.mark.parametrize(("scheme", "n_prototypes"), [("pooled", 6), ("per_class", 2)])
+def test_init_may_be_sparse_rows(scheme, n_prototypes):
+    X, y, _ = overlapping()
+    dense, sparse = (
+        PrototypeClassifier(n_prototypes, scheme=scheme, init=init).fit(X, y)
+        for init in (X[:6], coo_array(X[:6]))
+    )
+    assert_array_equal(sparse.prototypes_, dense.prototypes_)

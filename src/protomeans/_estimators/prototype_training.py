@@ -15,11 +15,10 @@ from protomeans._algorithms.refine import refine
 from protomeans._algorithms.source import whole_moments
 from protomeans._algorithms.subsets import copied, is_large, is_whole, masked, variance_share
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._estimators.arrays import check_centers
 from protomeans._estimators.classes import check_labels, number_classes
 from protomeans._estimators.parameters import check_choice, check_flag, check_integer, check_real
 from protomeans._estimators.sources import make_source
-from protomeans._estimators.starts import check_init, check_n_init, gives_centers
+from protomeans._estimators.starts import check_given_centers, check_init, check_n_init, gives_centers
 
 SCHEMES = ("pooled", "per_class")
 
@@ -97,7 +96,7 @@ class Trainer:
         """`init` for each run of k-means. Given centres are dealt out in order."""
         if not gives_centers(self.init):
             return [self.init] * len(numbers)
-        centers = check_centers(self.init, "init", self.source.dtype)
+        centers = check_given_centers(self.init, "init", self.source.dtype)
         if centers.shape != (shape := (sum(numbers), self.source.n_features)):
             raise ValueError(
                 f"The shape of init is {centers.shape}, and must be {shape}: a row for each prototype. "

@@ -16,6 +16,7 @@ from protomeans._estimators.arrays import check_centers
 from protomeans._estimators.caller import warn
 from protomeans._estimators.parameters import check_choice, check_integer
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
+from protomeans._machine import require_memory
 
 InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
@@ -62,10 +63,17 @@ def gives_centers(init: object) -> bool:
     return not isinstance(init, str) and not callable(init)
 
 
+def check_given_centers(given: Any, name: str, dtype: np.dtype[Any] | None = None) -> Floats:
+    """`check_centers` for an argument, which may be some rows of a sparse X."""
+    if is_sparse(given):
+        rows = as_tidy_csr(given, name)
+        require_memory(16 * rows.shape[0] * rows.shape[1], f"A dense copy of {name}", "Give fewer centres.")
+        given = rows.toarray()
+    return check_centers(given, name, dtype)
+
+
 def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:
-    centers = check_centers(
-        as_tidy_csr(given, name).toarray() if is_sparse(given) else given, name, source.dtype
-    )
+    centers = check_given_centers(given, name, source.dtype)
     if centers.shape != (n_clusters, source.n_features):
         raise ValueError(
             f"The shape of {name} is {centers.shape}, "
