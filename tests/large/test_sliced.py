@@ -11,12 +11,11 @@ from hard_data import KINDS, blobs, problems
 from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
-from protomeans import KMeans, assign, centroids, kmeans_plusplus
+from protomeans import KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
 from protomeans._algorithms import row_cache, sliced
 from protomeans._estimators.sources import make_source
 
-# A kernel model needs its rows in memory, and converts them.
-EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__ if name != "KernelKMeans"]
+EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
 ESTIMATORS = [value for value in EXPORTS if hasattr(value, "fit")]
 
 
@@ -136,11 +135,22 @@ def test_real_libraries(store):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", ESTIMATORS)
-def test_every_euclidean_estimator_takes_a_stored_array(kind):
+def test_every_estimator_takes_a_stored_array(kind):
     y = np.arange(120) % 3
     X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
     model = kind(random_state=0).fit(Stored(X), y)
     assert_array_equal(model.predict(Stored(X)), kind(random_state=0).fit(X, y).predict(X))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [KernelKMeans().fit, KernelKMeans(kernel="precomputed").fit, vq.whiten, lambda X: vq.kmeans2(X, 2)],
+)
+def test_what_needs_the_whole_array_refuses_a_vast_one_unread(call):
+    stored = Stored(np.broadcast_to(1.0, (2**25, 2**20)))
+    with pytest.raises(MemoryError, match="would take"):
+        call(stored)
+    assert stored.reads in ([], [slice(0, 1)])
 
 
 def test_blocks_are_whole_stored_chunks():

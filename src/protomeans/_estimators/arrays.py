@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
 from protomeans._machine import require_memory
@@ -136,6 +137,8 @@ def check_indices(values: Any, name: str, limit: int) -> Array:
 def _as_array(values: Any, name: str) -> Array:
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is sparse, and must be dense here. Pass {name}.toarray().")
+    if is_sliced(values) and 0 not in values.shape:
+        return SlicedArray(values)[:]  # refused before it is read, if it would not fit
     parts = values if isinstance(values, (list, tuple)) else [values]
     if np.ma.MaskedArray in set(map(type, parts)) and any(map(np.ma.is_masked, parts)):
         row = np.argwhere(np.atleast_1d(np.ma.getmaskarray(np.ma.array(values))))[0, 0]

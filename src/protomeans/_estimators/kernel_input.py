@@ -14,14 +14,9 @@ from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
 from protomeans._algorithms.kernel.width import default_gamma
 from protomeans._arrays import Array, Doubles, Labels
-from protomeans._estimators.arrays import (
-    as_real_array,
-    check_indices,
-    check_table_shape,
-    require_table_memory,
-)
-from protomeans._estimators.frames import frame_values, is_frame
+from protomeans._estimators.arrays import as_real_array, check_indices
 from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
+from protomeans._estimators.sources import check_data
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 from protomeans._estimators.starts import count_runs
 from protomeans._machine import require_memory
@@ -62,12 +57,14 @@ def check_rows(X: Any, kernel: Kernel) -> Any:
     """Finite rows, as C-contiguous float64. Precomputed ones stay as they are, or become a CSR array."""
     if kernel.is_precomputed and is_sparse(X):
         return _sparse_rows(X)
-    data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
-    check_table_shape(data.shape)
-    require_table_memory(data.shape)
-    if not kernel.is_precomputed:
-        require_memory(24 * data.size, "The float64 copies of X", "Use fewer rows or features.")
-        data = np.require(data, np.float64, ["C", "A"])
+    data = as_real_array(X, "X") if is_sparse(X) else check_data(X)  # the first refuses sparse rows
+    if kernel.is_precomputed:
+        data = np.asarray(data)
+    else:
+        require_memory(
+            24 * data.shape[0] * data.shape[1], "The float64 copies of X", "Use fewer rows or features."
+        )
+        data = np.require(data, np.float64, ["C", "A", "E"])
     if not all(np.isfinite(data[part]).all() for part in blocks(*data.shape)):
         raise DenseSource(data).nonfinite_error()
     return data
