@@ -169,6 +169,22 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         return source.transform(centers, dtype)
 
 
+class BoundedModel(CenterModel):
+    """A model whose parameters choose the bounds and copies that speed its Lloyd loop."""
+
+    algorithm: str
+    memory_limit: int | None
+
+    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
+        return make_source(
+            X,
+            sample_weight,
+            n_threads=self.n_threads,
+            algorithm=self.algorithm,
+            memory_limit=self.memory_limit,
+        )
+
+
 def run_attributes(best: Clustering, run_inertias: Doubles) -> dict[str, Any]:
     """The fitted attributes of `KMeans`, and of the models that have the same."""
     return {

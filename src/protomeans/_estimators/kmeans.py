@@ -8,18 +8,16 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.refine import refine
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import CenterModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import make_source
 from protomeans._estimators.starts import InitLike, check_init, check_n_init
 
 
-class KMeans(CenterModel):
+class KMeans(BoundedModel):
     """Exact k-means: minimise the sum of w·|x - centre|² by Lloyd's iteration.
 
     One seed gives the same bits whatever `algorithm`, `n_threads`, `memory_limit` and the CPU.
@@ -174,15 +172,6 @@ class KMeans(CenterModel):
             best = refine(source, runs.best, rng, progress.on_refinement) if refining else runs.best
         warn_of_empty_clusters(best.cluster_weights)
         return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
-
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
-        return make_source(
-            X,
-            sample_weight,
-            n_threads=self.n_threads,
-            algorithm=self.algorithm,
-            memory_limit=self.memory_limit,
-        )
 
 
 def k_means(

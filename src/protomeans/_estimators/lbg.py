@@ -7,16 +7,14 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.lbg import count_levels, lbg
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.center_model import BoundedModel, warn_of_empty_clusters
 from protomeans._estimators.parameters import check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import make_source
 
 
-class LBG(CenterModel):
+class LBG(BoundedModel):
     """A codebook by the splitting algorithm of Linde, Buzo and Gray (1980), and the smaller ones on the way.
 
     It starts from the mean of all rows. With k centres, it splits min(k, n_clusters - k) of them, those
@@ -138,13 +136,4 @@ class LBG(CenterModel):
             labels_=last.labels,
             inertia_=last.inertia,
             n_iter_=last.n_iter,
-        )
-
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
-        return make_source(
-            X,
-            sample_weight,
-            n_threads=self.n_threads,
-            algorithm=self.algorithm,
-            memory_limit=self.memory_limit,
         )
