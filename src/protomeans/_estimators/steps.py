@@ -141,6 +141,9 @@ def centroids(
     remedy = "Number the clusters from 0 without gaps."
     require_memory(32 * shape[0] * (shape[1] + 2), f"The sums of {shape[0]:,} clusters", remedy)
 
+    if source.weights is not None and (heaviest := source.weights.max()) < 0.5:
+        # Means ignore the scale of the weights, but products with minute ones underflow.
+        source = source.reweighted(np.ldexp(source.weights, -np.frexp(heaviest)[1]))
     moments = source.moments(np.require(indices, np.int32, ["C", "A"]), shape[0])
     centers: Floats = moments.means.astype(source.dtype)
     empty = moments.weights == 0

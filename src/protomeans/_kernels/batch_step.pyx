@@ -5,6 +5,7 @@ Invariant: each cluster adds up its rows in the order of the list, so threads ch
 
 import numpy as np
 
+from libc.float cimport DBL_MIN
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
@@ -145,7 +146,7 @@ cdef class BatchStep(Assigner):
         cdef double* ahead = self.records + worker * 2 * self.record_size
         cdef double* behind = ahead + self.record_size
         cdef const void* moved = ahead
-        cdef double weight, share
+        cdef double weight, lift, share
         cdef int32_t zero = 0
         if self.starts[c] == self.starts[c + 1]:
             return
@@ -154,11 +155,13 @@ cdef class BatchStep(Assigner):
         if weight == 0:
             return
         self.tallies[c], self.tallies[k + c] = weight, ahead[stride + WQ_JOINED] + behind[stride + WQ_JOINED]
-        share = 1 / (self.masses[c] + weight)
+        # The inverse of a subnormal mass overflows, so both sides of that division are scaled up.
+        lift = 2.0**64 if self.masses[c] + weight < DBL_MIN else 1
+        share = 1 / ((self.masses[c] + weight) * lift)
         if self.halves:
-            follow(self.halves + c * d, ahead, behind, d, weight, share)
+            follow(self.halves + c * d, ahead, behind, d, weight, lift, share)
         for j in range(d):
-            ahead[j] = center[j] + (ahead[j] + behind[j]) * share
+            ahead[j] = center[j] + (ahead[j] + behind[j]) * lift * share
         if self.float_centers:
             for j in range(d):
                 self.float_centers[c * d + j] = <float>ahead[j]
@@ -223,11 +226,11 @@ cdef class BatchStep(Assigner):
 
 
 cdef inline void follow(
-    double* half, const double* ahead, const double* behind, Py_ssize_t d, double weight, double share
+    double* half, const double* ahead, const double* behind, Py_ssize_t d, double weight, double lift, double share
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(d):
-        half[j] += (ahead[j] - behind[j] - weight * half[j]) * share
+        half[j] += (ahead[j] - behind[j] - weight * half[j]) * lift * share
 
 
 cdef void pull_centers(void* step, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:

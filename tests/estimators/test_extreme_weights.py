@@ -1,0 +1,28 @@
+"""Weights near the ends of float64 give the answer of ordinary ones."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+
+from protomeans import TSVQ, MiniBatchKMeans, XMeans, centroids, select_k
+
+y = np.arange(90) % 3
+X = np.random.default_rng(0).normal(size=(90, 3)) + 12 * np.eye(3)[y]
+WEIGHTS = 1.0 + np.arange(90) % 2
+SUBNORMAL = 2.0**-1060
+every_form = pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+
+
+@every_form
+def test_a_stream_with_subnormal_weights(form):
+    model = MiniBatchKMeans(2, init=[[0], [9e30]])
+    for batch in [[1e30], [8e30]], [[3e30], [10e30]]:
+        model.partial_fit(form(batch), sample_weight=SUBNORMAL)
+    assert_allclose(model.cluster_centers_, [[2e30], [9e30]])
+
+
+@every_form
+def test_centroids_with_subnormal_weights(form):
+    centers = centroids(form([[0.3], [0.4], [0.7]]), [0, 0, 1], sample_weight=[5e-324, 1.5e-323, 5e-324])
+    assert_allclose(centers, [[0.375], [0.7]])
