@@ -26,3 +26,24 @@ def test_a_stream_with_subnormal_weights(form):
 def test_centroids_with_subnormal_weights(form):
     centers = centroids(form([[0.3], [0.4], [0.7]]), [0, 0, 1], sample_weight=[5e-324, 1.5e-323, 5e-324])
     assert_allclose(centers, [[0.375], [0.7]])
+
+
+@every_form
+def test_xmeans_with_subnormal_weights(form):
+    usual, light = (
+        XMeans(random_state=0).fit(form(X * 2.0**100), sample_weight=WEIGHTS * scale)
+        for scale in (0.25, SUBNORMAL)
+    )
+    assert light.n_clusters_ == 3
+    assert_array_equal(light.labels_, usual.labels_)
+    assert_allclose(light.bic_, usual.bic_)
+
+
+def test_a_bic_that_overflows_is_refused():
+    with pytest.raises(ValueError, match="BIC overflows"):
+        XMeans(random_state=0).fit(X / 1e9, sample_weight=1e306)
+    heavy, usual = (
+        select_k(X / 1e9, [3], sample_weight=weight, criterion="simplified_bic", random_state=0)
+        for weight in (1e306, 1e100)
+    )
+    assert_allclose(heavy.scores, usual.scores)

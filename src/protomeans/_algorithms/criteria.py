@@ -33,8 +33,11 @@ def bic(cluster_weights: Doubles, inertia: float, n: float, d: int) -> float:
     shares = cluster_weights / total
     shares = shares[shares > 0]
     entropy = -float((shares * np.log(shares)).sum())
-    log_variance = math.log(inertia) - math.log(total) + math.log(n / (d * (n - k)))
-    deviance = 2 * n * entropy + n * d * (math.log(2 * math.pi) + log_variance) + d * (n - k)
+    freedom = d * ((n - k) / n)  # for each row
+    log_variance = math.log(inertia) - math.log(total) - math.log(freedom)
+    deviance = n * (2 * entropy + d * (math.log(2 * math.pi) + log_variance) + freedom)
+    if math.isinf(deviance):
+        raise ValueError("The BIC overflows, as the weights count as repeats. Divide them by a constant.")
     return deviance + k * (d + 1) * math.log(n)
 
 
@@ -42,7 +45,12 @@ def simplified_bic(cluster_weights: Doubles, inertia: float, n: float, d: int) -
     """log(SSE / (n·d)) + k·log(n) / n."""
     if inertia == 0:
         return -math.inf
-    return math.log(inertia) - math.log(cluster_weights.sum() * d) + len(cluster_weights) * math.log(n) / n
+    return (
+        math.log(inertia)
+        - math.log(cluster_weights.sum())
+        - math.log(d)
+        + len(cluster_weights) * math.log(n) / n
+    )
 
 
 def elbow_scores(ks: Indices, inertias: Doubles) -> Doubles:

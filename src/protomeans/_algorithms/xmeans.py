@@ -53,7 +53,7 @@ class XMeansSearch:
         self.source, self.rng = source, rng
         self.max_iter, self.tol = max_iter, tol
         self.n = sample_size(source)
-        self.rows_per_weight = 1.0 if source.weights is None else self.n / float(source.weights.sum())
+        self.total_weight = self.n if source.weights is None else float(source.weights.sum())
 
     def run(self, start: Clustering, k_max: int | None) -> Clustering:
         """A model with at least as many clusters as `start`, none of them empty."""
@@ -121,16 +121,20 @@ class XMeansSearch:
         squared[cluster] = np.inf
         pair = [cluster, int(squared.argmin())]
         weights, within = moments.weights[pair], float(moments.scatters[pair].sum())
-        cost = float(squared.min() * weights[0] * (weights[1] / weights.sum()))
+        shares = weights / weights.sum()
+        cost = float(squared.min()) * float(weights[0] * shares[1])
         # Two lone rows say nothing of their own variance.
         pays = within > 0 and self._bic(weights.sum(keepdims=True), within + cost) < self._bic(
             weights, within
         )
-        return Merger(pair, np.average(moments.means[pair], axis=0, weights=weights), cost, pays)
+        return Merger(pair, np.average(moments.means[pair], axis=0, weights=shares), cost, pays)
 
     def _bic(self, weights: Doubles, inertia: float) -> float:
         """The BIC of these clusters on their own rows alone."""
-        return bic(weights, inertia, float(weights.sum()) * self.rows_per_weight, self.source.n_features)
+        n = float(weights.sum())
+        if self.n != self.total_weight:
+            n = n / self.total_weight * self.n  # in this order, since the inverse of a minute total overflows
+        return bic(weights, inertia, n, self.source.n_features)
 
     def _fit(self, centers: Floats) -> Clustering:
         return lloyd(self.source.partition(len(centers)), centers, max_iter=self.max_iter, tol=self.tol)
