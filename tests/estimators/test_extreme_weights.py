@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from protomeans import TSVQ, MiniBatchKMeans, XMeans, centroids, select_k
+from protomeans import MiniBatchKMeans, XMeans, centroids, select_k
+from protomeans.dask import KMeans as DaskKMeans
 
 y = np.arange(90) % 3
 X = np.random.default_rng(0).normal(size=(90, 3)) + 12 * np.eye(3)[y]
@@ -47,3 +48,21 @@ def test_a_bic_that_overflows_is_refused():
         for weight in (1e306, 1e100)
     )
     assert_allclose(heavy.scores, usual.scores)
+
+
+FAR_ROWS = 1e9 + np.array([[0.0], [1], [10], [11]])
+MEANS_OF_TWO = {
+    "sparse": lambda X, weights: centroids(sp.csr_array(X), [0, 0, 1, 1], sample_weight=weights),
+    "dask": lambda X, weights: DaskKMeans(2, init=X[::2]).fit(X, sample_weight=weights).cluster_centers_,
+}
+
+
+@pytest.mark.parametrize("means", MEANS_OF_TWO.values(), ids=list(MEANS_OF_TWO))
+def test_a_mean_does_not_overflow_with_its_weighted_sum(means):
+    assert_array_equal(means(FAR_ROWS, np.full(4, 2.0**1000)), 1e9 + np.array([[0.5], [10.5]]))
+
+
+@pytest.mark.parametrize("means", MEANS_OF_TWO.values(), ids=list(MEANS_OF_TWO))
+def test_a_row_that_holds_nearly_all_the_weight_is_the_mean(means):
+    rows = np.random.default_rng(0).normal(size=(4, 200)) + np.c_[[0, 0, 9, 9]]
+    assert_array_equal(means(rows, np.array([1e60, 1, 1e60, 1])), rows[::2])

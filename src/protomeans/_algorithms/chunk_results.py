@@ -36,7 +36,12 @@ class Sums:
     @np.errstate(all="ignore")
     def moments(self) -> Moments:
         weights = self.weights[:, np.newaxis]
-        means = np.where(self.totals == 0, self.anchors, (self.anchors * weights + self.totals) / weights)
+        # As `anchored_mean` does in the kernels.
+        products = self.anchors * weights
+        wholes = products + self.totals
+        means = np.where(wholes == products, self.anchors, wholes / weights)
+        is_normal = np.isfinite(wholes) & (np.abs(wholes) >= np.finfo(np.float64).tiny)
+        means = np.where(is_normal, means, self.anchors + self.totals / weights)
         return Moments(self.weights, np.where(weights > 0, means, 0), self.scatters)
 
     @np.errstate(all="ignore")

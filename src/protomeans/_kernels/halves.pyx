@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
+from protomeans._kernels.anchors cimport anchored_mean
 from protomeans._kernels.buffers cimport Arena, address, ceil_div, doubles
 from protomeans._kernels.distances cimport center_rows
 from protomeans._kernels.node_rows cimport checked_starts
@@ -282,7 +283,7 @@ cdef class Halves:
             self.weight_of[half] = self.distortion_of[half] = 0
             return True
         for j in range(self.rows.n_features):
-            mean[j] = (anchor[j] * weight + total[j]) / weight if total[j] else anchor[j]
+            mean[j] = anchored_mean(anchor[j], total[j], weight)
             step = total[j] / weight
             from_anchor += step**2
             from_center += (center[j] - anchor[j] - step) ** 2

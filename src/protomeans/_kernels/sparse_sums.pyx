@@ -10,6 +10,7 @@ from cython cimport final
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
+from protomeans._kernels.anchors cimport anchored_mean, is_normal
 from protomeans._kernels.buffers cimport Arena, checked_labels, doubles
 from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.sparse_centers cimport SparseCenters
@@ -116,7 +117,7 @@ cdef class SparseSums:
         cdef Py_ssize_t* features = self.features + worker * (d + 1)
         cdef double* mean = self.mean_of + c * d
         cdef Py_ssize_t i, j, entry, heaviest, n_used = 0
-        cdef double weight, difference, absent, total_weight = 0, scatter = 0
+        cdef double weight, difference, absent, whole, total_weight = 0, scatter = 0
         cdef pm_sparse_row row
         cdef Tally* tally
 
@@ -149,10 +150,13 @@ cdef class SparseSums:
         for i in range(n_used):
             j = features[i]
             tally = tallies + j
-            if tally.total == 0 and tally.weight == total_weight:
-                mean[j] = tally.anchor
+            whole = tally.anchor * tally.weight + tally.total
+            if tally.weight == total_weight:
+                mean[j] = anchored_mean(tally.anchor, tally.total, total_weight)
+            elif is_normal(whole):
+                mean[j] = whole / total_weight
             else:
-                mean[j] = (tally.anchor * tally.weight + tally.total) / total_weight
+                mean[j] = tally.anchor * (tally.weight / total_weight) + tally.total / total_weight
             # Add the rows where the feature is 0, then move the whole sum from the anchor to the mean.
             absent = (total_weight - tally.weight) * tally.anchor
             difference = tally.total - absent
