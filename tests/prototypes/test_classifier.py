@@ -238,3 +238,9 @@ def test_init_may_be_sparse_rows(scheme, n_prototypes):
         for init in (X[:6], coo_array(X[:6]))
     )
     assert_array_equal(sparse.prototypes_, dense.prototypes_)
+
+
+def test_a_series_of_numbers_is_read_by_its_index():
+    X, y = np.arange(60.0)[:, np.newaxis], pd.Series(list("abc")).repeat([10, 30, 20])
+    model = PrototypeClassifier(y.value_counts() // 10, scheme="per_class", random_state=0).fit(X, y)
+    assert "".join(model.prototype_classes_) == "abbbcc"

@@ -20,7 +20,8 @@ class PrototypeClassifier(PrototypeModel):
     ----------
     n_prototypes : int, sequence of int or mapping from class to int, optional
         The total under "pooled". Under "per_class", the number in every class, or a number for each
-        in the order of `classes_`. Where there are fewer distinct rows, those rows are the prototypes.
+        in the order of `classes_`. A pandas Series counts as a mapping.
+        Where there are fewer distinct rows, those rows are the prototypes.
         By default about min(n / 10, 4√n) in all for n rows, which "per_class" shares out by class size.
     scheme : {"pooled", "per_class"}, default="pooled"
         "pooled" clusters all the rows, and each prototype takes the majority class of its cell, the

@@ -125,7 +125,10 @@ class Trainer:
             n_rows = sum(sizes)
             total = default_count(n_rows, len(sizes))
             return [max(total * size // n_rows, 1) for size in sizes]
-        if isinstance(n_prototypes, Mapping):
+        # A pandas Series, as from value_counts, is read by its index and not in its order.
+        if isinstance(n_prototypes, Mapping) or (
+            hasattr(n_prototypes, "keys") and np.ndim(n_prototypes) == 1
+        ):
             if absent := [label for label in self.classes if label not in n_prototypes]:
                 raise ValueError(
                     f"n_prototypes has no number for the class {absent[0]}. Give each class one."
