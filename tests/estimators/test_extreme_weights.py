@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from protomeans import MiniBatchKMeans, XMeans, centroids, select_k
+from protomeans import KMeans, MiniBatchKMeans, XMeans, centroids, select_k
 from protomeans.dask import KMeans as DaskKMeans
 
 y = np.arange(90) % 3
@@ -52,6 +52,8 @@ def test_a_bic_that_overflows_is_refused():
 
 FAR_ROWS = 1e9 + np.array([[0.0], [1], [10], [11]])
 MEANS_OF_TWO = {
+    "dense": lambda X, weights: centroids(X, [0, 0, 1, 1], sample_weight=weights),
+    "k-means": lambda X, weights: KMeans(2, init=X[::2]).fit(X, sample_weight=weights).cluster_centers_,
     "sparse": lambda X, weights: centroids(sp.csr_array(X), [0, 0, 1, 1], sample_weight=weights),
     "dask": lambda X, weights: DaskKMeans(2, init=X[::2]).fit(X, sample_weight=weights).cluster_centers_,
 }

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hard_data import KINDS, problems, thin_sheet
+from hard_data import KINDS, problems, thin_sheet, tight_groups
 from numpy.testing import assert_array_equal
 from reference.distance import nearest
 
@@ -8,7 +8,7 @@ from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._kernels.ordering import sort_rows
 
-STRATEGIES = ["lloyd", "rows", "bundles", "elkan", "auto"]
+STRATEGIES = ["lloyd", "rows", "bundles", "balls", "elkan", "auto"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -30,7 +30,7 @@ def test_every_strategy_gives_the_same_bits_after_every_iteration(kind, instruct
         assert_array_equal(partitions[0].labels, nearest(X, assigned))
 
 
-@pytest.mark.parametrize("strategy", ["rows", "bundles"])
+@pytest.mark.parametrize("strategy", ["rows", "bundles", "balls"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_set):
     rng = np.random.default_rng(2)
@@ -47,7 +47,7 @@ def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_se
             assert_array_equal(partition.labels, DenseSource(X).nearest(centers))
 
 
-@pytest.mark.parametrize("strategy", ["rows", "bundles"])
+@pytest.mark.parametrize("strategy", ["rows", "bundles", "balls"])
 @pytest.mark.parametrize("n_features", [1, 12, 50])
 def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_set):
     """In one dimension the triangle inequality is an equality, so a bound has no slack to hide in."""
@@ -82,3 +82,28 @@ def test_auto_changes_strategy_during_a_long_run_and_keeps_the_bits():
     result = lloyd(auto, X[:8], max_iter=150, on_iteration=lambda *_: used.add(type(auto.assignment.kernel)))
     assert {kind.__name__ for kind in used} == {"FullScan", "RowBounds"}
     assert_array_equal(result.history, lloyd(plain, X[:8], max_iter=150).history)
+
+
+@pytest.mark.parametrize(("n_features", "n_clusters"), [(49, 1), (50, 3), (131, 7), (201, 12), (530, 31)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_few_centres_are_scored_against_the_rows_where_they_are_kept(
+    kind, n_features, n_clusters, instruction_set
+):
+    rng = np.random.default_rng([n_features, KINDS.index(kind)])
+    X = kind(rng, 300, n_features).astype([np.float32, np.float64][n_features % 2])
+    partition, centers = DenseSource(X, algorithm="rows").partition(n_clusters), X[:n_clusters]
+    for _ in range(3):
+        partition.assign(centers)
+        assigned, centers = centers, partition.moments.means.astype(X.dtype)
+    assert_array_equal(partition.labels, nearest(X, assigned))
+
+
+def test_rows_of_middling_width_are_quantized_unless_that_leaves_many_undecided(instruction_set):
+    rng = np.random.default_rng(0)
+    row_bytes = []
+    for X in (rng.normal(size=(4200, 24)), tight_groups(rng, 4200, 24)):
+        partition = DenseSource(X).partition(60)
+        partition.assign(X[:60])
+        assert_array_equal(partition.labels, nearest(X, X[:60]))
+        row_bytes.append(partition.assignment.frame.bytes_per_row)
+    assert row_bytes == [2 * 24 + 8, 4 * 24 + 4]

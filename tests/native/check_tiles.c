@@ -104,6 +104,7 @@ static pm_frame make_frame(int quantized) {
     return (pm_frame){
         .n_features = d, .n_words = n_words, .panel_size = (n_words + 1 + quantized) * PM_LANES,
         .line_size = round_up(n_words + 2, PM_LANES), .quantized = quantized,
+        .center_size = quantized ? round_up(n_words, PM_LANES) : d,
         .origin = origin, .float_origin = float_origin, .scale = 0.5,
         .error = (float)((2 * d + 12) * 0x1p-24 + 2 * share + share * share),
     };
@@ -127,11 +128,48 @@ static void check_bounds(const pm_frame *frame, const pm_batch *batch) {
     }
 }
 
+static void check_winners(const pm_frame *frame, pm_batch *batch) {
+    int32_t undecided[N];
+    ptrdiff_t n_undecided = tiles->pick(batch, undecided);
+    for (ptrdiff_t i = 0; i < n_undecided; i++) batch->winners[undecided[i]] = recheck(batch, undecided[i]);
+    REQUIRE(!memcmp(batch->winners, labels, sizeof labels));
+    absorb(batch->winners, sizeof labels);
+    check_bounds(frame, batch);
+    n_rows_seen += N;
+    n_rows_rechecked += (long)n_undecided;
+}
+
+static void check_lines(const pm_frame *frame, const pm_centers *packed, pm_batch *batch, float *scratch) {
+    static float kept[N * MAX_D];
+    const float *lines[N + 8];
+    for (int i = 0; i < N + 8; i++) lines[i] = kept + i % N * frame->line_size;
+    tiles->quantize_rows(frame, rows, is_double, N, kept, scratch);
+    tiles->score_lines(frame, packed, batch, lines, K);
+    tiles->set_limits(frame, packed, batch, 0);
+    check_winners(frame, batch);
+}
+
+/* A row's label is among the rivals, or is the winner, both for the row and for the ball around its panel. */
+static void check_balls(const pm_frame *frame, const pm_centers *packed, pm_batch batch) {
+    float pivots[PM_LANES * (MAX_D + 1)], radii[PM_LANES];
+    uint32_t rivals[PM_LANES];
+    const float *panels = batch.panels;
+    batch.n_slots = K;
+    for (int lane = 0; lane < PM_LANES; lane++)
+        radii[lane] = tiles->enclose(frame, panels + lane % N_PANELS * frame->panel_size, NULL, pivots + lane);
+    for (int i = 0; i < 2 * N; i++) {
+        int row = i / 2, is_ball = i % 2, lane = is_ball ? row / PM_LANES : row % PM_LANES;
+        batch.panels = is_ball ? pivots : panels + row / PM_LANES * frame->panel_size;
+        uint32_t open = tiles->sift(frame, packed, &batch, is_ball ? radii : NULL, rivals);
+        REQUIRE(open >> lane & 1 ? rivals[lane] >> labels[row] & 1 : batch.winners[lane] == labels[row]);
+    }
+}
+
 static void check_filter(int quantized) {
     static float panels[N * (MAX_D + 2)], scratch[(PM_LANES + 4) * MAX_D], scores[N * SLOTS];
     float words[(K + 1) * MAX_D] = {0}, steps[K + 1] = {0}, offsets[K + 1] = {[K] = PM_STRAY_OFFSET};
     float best[N], limits[N], uppers[N];
-    int32_t ids[SLOTS], winners[N], undecided[N];
+    int32_t ids[SLOTS], winners[N];
     pm_frame frame = make_frame(quantized);
     pm_centers packed = {.words = words, .steps = steps, .offsets = offsets};
     pm_batch batch = {.panels = panels, .n_panels = N_PANELS, .ids = ids, .n_slots = SLOTS, .scores = scores,
@@ -145,13 +183,9 @@ static void check_filter(int quantized) {
 
     tiles->score(&frame, &packed, &batch, 0);
     tiles->set_limits(&frame, &packed, &batch, 0);
-    ptrdiff_t n_undecided = tiles->pick(&batch, undecided);
-    for (ptrdiff_t i = 0; i < n_undecided; i++) winners[undecided[i]] = recheck(&batch, undecided[i]);
-    REQUIRE(!memcmp(winners, labels, sizeof labels));
-    absorb(winners, sizeof winners);
-    check_bounds(&frame, &batch);
-    n_rows_seen += N;
-    n_rows_rechecked += (long)n_undecided;
+    check_winners(&frame, &batch);
+    if (quantized) check_lines(&frame, &packed, &batch, scratch);
+    else check_balls(&frame, &packed, batch);
 }
 
 static void check_pairs(void) {

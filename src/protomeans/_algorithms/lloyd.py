@@ -122,6 +122,8 @@ def _revive_empty_centers(partition: Partition, centers: Floats) -> Floats:
 
 def _shift_is_within(old: Floats, new: Floats, limit: float) -> bool:
     """Whether the total squared shift is at most `limit`. A few centres usually show that it is not."""
+    if limit == 0:
+        return np.array_equal(old, new)
     total, count = 0.0, _BLOCK_VALUES // old.shape[1] + 1
     with np.errstate(over="ignore", under="ignore"):
         for start in range(0, len(old), count):

@@ -1,6 +1,7 @@
 """Which strategy assigns the rows. All give the same labels, so this decides only the time.
 
 - A full scan is the best for small jobs, and while the centres move fast through shapeless data.
+- A tree of balls wins in up to three dimensions.
 - Bundle bounds win when a row has few centres near it, or when there are many centres.
 - Row bounds win once most rows are safe from a step, since those are not even read.
 
@@ -12,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from protomeans._arrays import Floats, Labels
+from protomeans._kernels.balls import Balls
 from protomeans._kernels.bundle_bounds import BundleBounds
 from protomeans._kernels.codebook import Codebook
 from protomeans._kernels.distances import sample_distances
@@ -23,17 +25,23 @@ from protomeans._kernels.rows import Rows
 _PANEL_ROWS = 16
 _SMALL_SCAN = 400_000  # a whole scan that costs less is not worth a thought
 _COSTLY_PANEL = 4000  # from here on, sorting the rows into bundles costs little beside a scan
+_FEW_FEATURES = 3  # with more, a ball around 16 neighbours reaches too many centres
+_BADLY_SIFTED = 0.5  # balls that list a larger share of the centres are given up
+_SIFTED_CLUSTERS, _SIFTED_PAIRS = 6, 300_000  # with fewer, balls do not repay their sort
 _FEW_CLUSTERS = 20  # with no more, every bundle has a row near some boundary
 _SHAPELESS = 0.75  # if this share of the centres is about as near as the nearest, bundles list most
 _WELL_PRUNED = 0.2  # bundles that list a smaller share of the centres are left to go on
+_MIDDLING_FEATURES = range(24, 48)
+_FEW_RECHECKS = 0.1  # for each row
 _SAMPLE_ROWS = 64
-_REVIEW_EVERY = 6  # steps
+_SAMPLED_JOB = 64 * _SAMPLE_ROWS
+_QUICK_SCAN = 10 * _SMALL_SCAN  # beside a scan that costs less, a review is dear
 
 
 class Assignment:
     """Keeps `labels` at the nearest centres.
 
-    `algorithm` is "auto", "lloyd" (no bounds) or "elkan" (bounds); "rows" and "bundles" force one kind.
+    `algorithm` is "auto", "lloyd" (no bounds) or "elkan" (bounds); "rows", "bundles" and "balls" force one.
     Rows that are not `in_memory` are only read in ascending order, unless their packed copy fits.
     """
 
@@ -48,20 +56,29 @@ class Assignment:
         in_memory: bool = True,
     ) -> None:
         self.rows, self.labels, self.algorithm, self.spare_bytes = rows, labels, algorithm, spare_bytes
-        self.frame = Frame(rows)
-        self.codebook = Codebook(self.frame, n_clusters)
         self.n_clusters, self.n_steps = n_clusters, 0
         self.scan_cost = n_clusters * (rows.n_features + 4)
         self.is_small = self.scan_cost * rows.n_rows < _SMALL_SCAN * _PANEL_ROWS
-        self.in_memory = in_memory or rows.n_rows * self.frame.bytes_per_row < 0.8 * spare_bytes
+        self.review_every = 24 if self.scan_cost * rows.n_rows < _QUICK_SCAN * _PANEL_ROWS else 6
+        self.in_memory = in_memory
         self.last_centers: Floats | None = None
         self.uppers: Floats | None = None
-        self.kernel: FullScan | RowBounds | BundleBounds
+        self.kernel: FullScan | RowBounds | BundleBounds | Balls
 
     def step(self, centers: Floats) -> None:
-        self.codebook.load(centers)
         if self.n_steps == 0:
+            self.frame = self._best_frame(centers)
+            self.codebook = Codebook(self.frame, self.n_clusters)
+            self.in_memory |= self.rows.n_rows * self.frame.bytes_per_row < 0.8 * self.spare_bytes
+        self.codebook.load(centers)
+        if self.n_steps == 0 and self._wants_balls():
+            self.kernel = Balls(self.codebook, self.labels, self.spare_bytes)
+        elif self.n_steps == 0:
             self._begin(centers)
+        elif isinstance(self.kernel, Balls):
+            if self.algorithm != "balls" and self._share() > _BADLY_SIFTED:
+                del self.kernel  # its packed rows make room for the next
+                self._begin(centers)
         elif self.uppers is not None:
             uppers, self.uppers = self.uppers, None
             self.kernel = BundleBounds(
@@ -72,6 +89,22 @@ class Assignment:
         self.kernel.assign()
         self.n_steps += 1
 
+    def _best_frame(self, centers: Floats) -> Frame:
+        """Rows of middling width gain from int16, unless it would leave many of them undecided."""
+        if (
+            self.rows.n_features in _MIDDLING_FEATURES
+            and not self.is_small
+            and self.rows.n_rows >= _SAMPLED_JOB
+        ):
+            frame = Frame(self.rows, coarse=True)
+            with np.errstate(all="ignore"):
+                squared = sample_distances(self.rows, centers, _SAMPLE_ROWS) ** 2
+                # The mean stands for |x|² + |c|².
+                limits = squared.min(axis=1) + 2 * frame.error * squared.mean(axis=1)
+            if (squared <= limits[:, np.newaxis]).sum() <= (1 + _FEW_RECHECKS) * _SAMPLE_ROWS:
+                return frame
+        return Frame(self.rows)
+
     def _begin(self, centers: Floats) -> None:
         if self._wants_bundles(centers):
             self.uppers = np.empty(self.rows.n_rows, np.float32)
@@ -80,6 +113,18 @@ class Assignment:
             self.kernel = FullScan(self.codebook, self.labels, self.spare_bytes)
         else:
             self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
+
+    def _share(self) -> float:
+        """Of all pairs of a row and a centre, the share that the last step scored."""
+        return self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
+
+    def _wants_balls(self) -> bool:
+        if self.rows.n_features > _FEW_FEATURES:
+            return False
+        if self.algorithm not in ("auto", "elkan"):
+            return self.algorithm == "balls"
+        n, k = self.rows.n_rows, self.n_clusters
+        return self.in_memory and k >= _SIFTED_CLUSTERS and n * min(k, 128) >= _SIFTED_PAIRS
 
     def _wants_scan(self) -> bool:
         if self.algorithm != "auto":
@@ -121,11 +166,11 @@ class Assignment:
 
     def _review(self, centers: Floats) -> None:
         """Change to row bounds when a sample says that they would now be clearly cheaper."""
-        share = self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
+        share = self._share()
         last_centers, self.last_centers = self.last_centers, None
         if share < _WELL_PRUNED:
             return
-        if self.n_steps % _REVIEW_EVERY == _REVIEW_EVERY - 1:
+        if (self.n_steps + 1) % self.review_every == 0:
             self.last_centers = centers.copy()
         elif last_centers is not None:
             reading = 40 + 6 * self.rows.n_features

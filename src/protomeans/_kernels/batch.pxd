@@ -33,7 +33,7 @@ cdef class Assigner:
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil
     cdef void score(self, Desk* desk, Py_ssize_t first_slot, Py_ssize_t count) noexcept nogil
     cdef void decide(self, Desk* desk, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil
-    cdef int32_t recheck(self, Desk* desk, Py_ssize_t position, Py_ssize_t row) noexcept nogil
+    cdef int32_t recheck(self, Desk* desk, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil
 
 
 cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1

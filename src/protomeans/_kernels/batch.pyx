@@ -100,14 +100,15 @@ cdef class Assigner:
             position = desk.positions[i]
             if position < count:
                 desk.batch.winners[position] = self.recheck(
-                    desk, position, order[first + position] if order else first + position
+                    desk, order[first + position] if order else first + position,
+                    self.tiles.list_contenders(&desk.batch, position, desk.contenders),
                 )
         desk.n_rechecks += n_undecided
 
-    cdef int32_t recheck(self, Desk* desk, Py_ssize_t position, Py_ssize_t row) noexcept nogil:
+    cdef int32_t recheck(self, Desk* desk, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil:
+        """The nearest of the desk's contenders by the canonical distance."""
         cdef const void** pointers = self.rows.locate(&row, 1, desk.worker)
         cdef int32_t* contenders = desk.contenders
-        cdef Py_ssize_t n_listed = self.tiles.list_contenders(&desk.batch, position, contenders)
         cdef Py_ssize_t n_real = 0, first = 0, count, i
         cdef double squared[LANES]
         cdef double least = INFINITY

@@ -11,35 +11,25 @@ from cython cimport final
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from protomeans._kernels.batch cimport Assigner, Desk
+from protomeans._kernels.batch cimport Desk
 from protomeans._kernels.buffers cimport ceil_div, round_up
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.center_spacing cimport CenterSpacing
 from protomeans._kernels.ordering cimport sort_by_cluster
 from protomeans._kernels.panels cimport Panels
+from protomeans._kernels.sorted_scan cimport Moved, SortedScan
 from protomeans._kernels.tiles cimport FAR, LANES, prefetch
 
 
-cdef enum:
-    MAX_MOVED = 128
-
-
-cdef struct Moved:  # positions whose new label is yet to be written back, many cache misses at a time
-    Py_ssize_t count
-    Py_ssize_t positions[MAX_MOVED]
-
-
 @final
-cdef class BundleBounds(Assigner):
+cdef class BundleBounds(SortedScan):
     """`labels` and `uppers` come from a full scan, and decide which rows share a bundle."""
 
-    cdef Panels panels
     cdef Py_ssize_t stride, bundle_rows
     cdef float* margins  # [bundle][centre], with room for the spare centre
     cdef float* unmeasured  # [bundle] the drift of its one centre since it was last read
     cdef int32_t* first_labels  # [bundle]
     cdef float* uppers  # by position in the order, like `sorted_labels`
-    cdef int32_t* sorted_labels
     cdef float eagerness  # the share of a centre's drift by which upper bounds are expected to grow
     cdef bint started
     cdef float* no_drifts  # for the first step, whose margins already see the new centres
@@ -52,7 +42,6 @@ cdef class BundleBounds(Assigner):
         cdef Py_ssize_t n = self.rows.n_rows, d = self.rows.n_features, k = codebook.n_centers
         cdef Py_ssize_t n_bundles = ceil_div(n, bundle_size * LANES)
         self.stride, self.bundle_rows = round_up(k + 1, LANES), bundle_size * LANES
-        self.sorted_labels = <int32_t*>self.arena.empty(4 * n)
         order = sort_by_cluster(self.labels, n, uppers, k, self.sorted_labels, self.rows.n_threads)
         self.panels = Panels(self.frame, bundle_size, max_bytes - 4 * n_bundles * self.stride, order)
         self.margins = <float*>self.arena.empty(4 * n_bundles * self.stride)
@@ -86,7 +75,7 @@ cdef class BundleBounds(Assigner):
             )
             if count > 1:
                 self.relabel(bundle, desk, count, reach)
-                self.note_moves(bundle, desk, &moved)
+                self.note_moves(desk, bundle * self.bundle_rows, self.bundle_rows, &moved)
         self.write_back(&moved)
 
     cdef void relabel(self, Py_ssize_t bundle, Desk* desk, Py_ssize_t count, float reach) noexcept nogil:
@@ -117,30 +106,6 @@ cdef class BundleBounds(Assigner):
         self.tiles.set_margins(&self.frame.c, &desk.batch, margins)
         memcpy(self.uppers + first, desk.batch.uppers, 4 * desk.batch.n_panels * LANES)
         self.unmeasured[bundle], self.first_labels[bundle] = 0, desk.batch.winners[0]
-
-    cdef void note_moves(self, Py_ssize_t bundle, Desk* desk, Moved* moved) noexcept nogil:
-        cdef Py_ssize_t first = bundle * self.bundle_rows, i, position
-        cdef Py_ssize_t count = self.tiles.differences(
-            desk.batch.winners, self.sorted_labels + first, min(self.bundle_rows, self.rows.n_rows - first),
-            desk.positions,
-        )
-        for i in range(count):
-            position = first + desk.positions[i]
-            prefetch(self.panels.order + position)
-            self.sorted_labels[position] = desk.batch.winners[desk.positions[i]]
-            moved.positions[moved.count] = position
-            moved.count += 1
-            if moved.count == MAX_MOVED:
-                self.write_back(moved)
-
-    cdef void write_back(self, Moved* moved) noexcept nogil:
-        cdef const Py_ssize_t* order = self.panels.order
-        cdef Py_ssize_t i
-        for i in range(moved.count):
-            prefetch(self.labels + order[moved.positions[i]])
-        for i in range(moved.count):
-            self.labels[order[moved.positions[i]]] = self.sorted_labels[moved.positions[i]]
-        moved.count = 0
 
     cdef void start(self, Py_ssize_t bundle, Desk* desk) noexcept nogil:
         """Load a bundle and set its margins by d(x, c) ≥ d(a, c) - r(x), a being one of its earlier centres."""

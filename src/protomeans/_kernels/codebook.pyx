@@ -20,7 +20,7 @@ cdef class Codebook:
         self.exact = <double*>self.arena.zeros(8 * (k * self.stride + LANES))
         self.norms = <float*>self.arena.empty(4 * k)
         self.drifts = <float*>self.arena.zeros(4 * round_up(k, LANES))
-        self.packed.words = <float*>self.arena.zeros(4 * (k + 1) * frame.c.n_words)
+        self.packed.words = <float*>self.arena.zeros(4 * (k + 1) * frame.c.center_size)
         self.packed.steps = <float*>self.arena.zeros(4 * (k + 1))
         self.packed.offsets = <float*>self.arena.zeros(4 * (k + 1))
         self.packed.offsets[k] = STRAY_OFFSET

@@ -23,20 +23,28 @@ cdef enum:
 
 
 cdef class Frame:
-    def __init__(self, Rows rows not None):
+    """Wide rows are quantized, and any rows if they may be `coarse`."""
+
+    def __init__(self, Rows rows not None, bint coarse=False):
         cdef Py_ssize_t d = rows.n_features
         cdef double share = sqrt(d) / (2 * CODE_NORM) + 2.0**-22
         self.rows = rows
         self.arena = Arena()
         self.c.n_features = d
-        self.c.quantized = d >= rows.tiles.quantize_from
+        self.c.quantized = coarse or d >= rows.tiles.quantize_from
         self.c.n_words = ceil_div(d, 2) if self.c.quantized else d
         self.c.panel_size = (self.c.n_words + 1 + self.c.quantized) * LANES
         self.c.error = (2 * d + 12) * 2.0**-24 + (2 * share + share * share if self.c.quantized else 0)
         self.c.line_size = round_up(self.c.n_words + 2, LANES)
+        self.c.center_size = round_up(self.c.n_words, LANES) if self.c.quantized else d
         self.scratch_size = (LANES + 4) * self.c.line_size
         self.scratch = <float*>self.arena.zeros(4 * rows.n_threads * self.scratch_size)
         self.place()
+
+    @property
+    def error(self):
+        """The score's ε."""
+        return self.c.error
 
     @property
     def bytes_per_row(self):

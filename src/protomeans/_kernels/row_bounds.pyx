@@ -10,12 +10,13 @@ from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
 from protomeans._kernels.buffers cimport ceil_div
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.panels cimport look_ahead_in
-from protomeans._kernels.tiles cimport LANES, pm_batch
+from protomeans._kernels.tiles cimport LANES, pm_batch, pm_frame
 
 
 cdef enum:
     SCAN = 1024  # gaps shrunk at a time
     MAX_BATCH = 8 * LANES
+    AHEAD = 8  # lines that `score_lines` prefetches beyond a batch
 
 
 cdef class RowBounds(Assigner):
@@ -26,7 +27,7 @@ cdef class RowBounds(Assigner):
     cdef float* panels
     cdef float* lines
     cdef Py_ssize_t n_kept
-    cdef bint started
+    cdef bint started, scores_lines
 
     def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_bytes):
         super().__init__(codebook, labels, panels_for_full_list(codebook))
@@ -36,7 +37,8 @@ cdef class RowBounds(Assigner):
         self.losses = <float*>self.arena.empty(4 * codebook.n_centers)
         self.panels = <float*>self.arena.empty(self.rows.n_threads * batch_bytes)
         if self.frame.c.quantized:
-            self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // LANES * LANES)
+            self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // MAX_BATCH * MAX_BATCH)
+            self.scores_lines = codebook.n_centers <= min(self.rows.n_features // 16, 32)
             self.lines = <float*>self.arena.empty(self.n_kept * line_bytes)
 
     def assign(self):
@@ -78,36 +80,59 @@ cdef class RowBounds(Assigner):
         cdef float* panels = self.panels + desk.worker * self.max_panels * panel_size
         cdef float gaps[MAX_BATCH]
         desk.batch.panels, desk.batch.n_panels = panels, ceil_div(count, LANES)
-        for i in range(desk.batch.n_panels):
-            self.pack(waiting + i * LANES, min(LANES, count - i * LANES), panels + i * panel_size, desk.worker)
-        if waiting[count - 1] - waiting[0] < 2 * count:
-            self.look_ahead(&desk.batch, waiting[count - 1] + 1, count)
-        self.score(desk, 0, self.codebook.n_centers)
+        if waiting[count - 1] < self.n_kept:
+            self.score_kept(desk, waiting, count, panels)
+        else:
+            for i in range(desk.batch.n_panels):
+                self.frame.pack(
+                    self.rows.locate(waiting + i * LANES, min(LANES, count - i * LANES), desk.worker),
+                    panels + i * panel_size, desk.worker,
+                )
+            if waiting[count - 1] - waiting[0] < 2 * count:
+                look_ahead_in(self.rows, &desk.batch, waiting[count - 1] + 1, count)
+            self.score(desk, 0, self.codebook.n_centers)
         self.decide(desk, waiting, 0, count)
         self.tiles.row_gaps(&self.frame.c, &desk.batch, gaps)
         for i in range(count):
             self.labels[waiting[i]], self.gaps[waiting[i]] = desk.batch.winners[i], gaps[i]
 
-    cdef void look_ahead(self, pm_batch* batch, Py_ssize_t row, Py_ssize_t count) noexcept nogil:
-        """While most rows are being read, those that follow will be wanted too."""
-        if self.started and row < self.n_kept:
-            batch.ahead = <uintptr_t>(self.lines + row * self.frame.c.line_size)
-            batch.ahead_bytes = 4 * count * self.frame.c.line_size
-        else:
-            look_ahead_in(self.rows, batch, row, count)
-
-    cdef void pack(self, const Py_ssize_t* rows, Py_ssize_t count, float* panel, int worker) noexcept nogil:
-        """The first step packs whole panels of consecutive rows, and so fills every kept line."""
-        cdef const float* lines[LANES]
-        cdef Py_ssize_t i, line_size = self.frame.c.line_size
-        if rows[count - 1] >= self.n_kept:
-            self.frame.pack(self.rows.locate(rows, count, worker), panel, worker)
-            return
+    cdef void score_kept(self, Desk* desk, const Py_ssize_t* rows, Py_ssize_t count, float* panels) noexcept nogil:
+        cdef const float* lines[MAX_BATCH + AHEAD]
+        cdef pm_batch* batch = &desk.batch
+        cdef const pm_frame* frame = &self.frame.c
+        cdef Py_ssize_t i, n_padded = batch.n_panels * LANES, following = rows[count - 1] + 1
+        cdef float* tail
         if not self.started:
+            self.keep(rows[0], count, desk.worker)
+        for i in range(n_padded):
+            lines[i] = self.lines + rows[min(i, count - 1)] * frame.line_size
+        if self.scores_lines:
+            for i in range(AHEAD):
+                lines[n_padded + i] = self.lines + min(following + i, self.n_kept - 1) * frame.line_size
+            for i in range(n_padded):
+                tail = panels + i // LANES * frame.panel_size + frame.n_words * LANES + i % LANES
+                tail[0], tail[LANES] = lines[i][frame.n_words], lines[i][frame.n_words + 1]
+            self.tiles.score_lines(frame, &self.codebook.packed, batch, lines, self.codebook.n_centers)
+            self.tiles.set_limits(frame, &self.codebook.packed, batch, False)
+            desk.n_pairs += n_padded * self.codebook.n_centers
+            return
+        for i in range(batch.n_panels):
+            self.tiles.gather_panel(frame, lines + i * LANES, panels + i * frame.panel_size)
+        # While most rows are being read, those that follow will be wanted too.
+        if not self.started:
+            look_ahead_in(self.rows, batch, following, count)
+        elif following - rows[0] <= 2 * count:
+            batch.ahead = <uintptr_t>(self.lines + following * frame.line_size)
+            batch.ahead_bytes = 4 * count * frame.line_size
+        self.score(desk, 0, self.codebook.n_centers)
+
+    cdef void keep(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil:
+        """The first step takes whole batches of consecutive rows, and so fills every kept line."""
+        cdef Py_ssize_t end = first + count
+        while first < end:
+            count = min(LANES, end - first)
             self.tiles.quantize_rows(
-                &self.frame.c, self.rows.locate(rows, count, worker), self.rows.is_double, count,
-                self.lines + rows[0] * line_size, self.frame.scratch + worker * self.frame.scratch_size,
+                &self.frame.c, self.rows.locate_run(first, count, worker), self.rows.is_double, count,
+                self.lines + first * self.frame.c.line_size, self.frame.scratch + worker * self.frame.scratch_size,
             )
-        for i in range(LANES):
-            lines[i] = self.lines + rows[min(i, count - 1)] * line_size
-        self.tiles.gather_panel(&self.frame.c, lines, panel)
+            first += count

@@ -13,6 +13,7 @@ from cython cimport final
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from protomeans._kernels.anchors cimport anchored_mean
 from protomeans._kernels.buffers cimport Arena, address, ceil_div, checked_labels, doubles, round_up
 from protomeans._kernels.distances cimport center_rows
 from protomeans._kernels.rows cimport Rows
@@ -192,6 +193,9 @@ cdef class ClusterSums:
         queue.count, queue.worker = 0, worker
         queue.records = self.partials + segment * self.n_clusters * self.record_size
 
+        if not self.started and self.n_shards == 1 and not self.rows.weights:
+            self.add_all(first, end, &queue)
+            return
         while first < end:
             count = min(SCAN, end - first)
             if self.rebuilding:
@@ -214,6 +218,20 @@ cdef class ClusterSums:
         self.flush(&queue)
         if shard == 0:
             self.n_moved[segment] = n_moved
+
+    cdef void add_all(self, Py_ssize_t first, Py_ssize_t end, Queue* queue) noexcept nogil:
+        """The first sum of rows without weights, which needs no queue."""
+        cdef Py_ssize_t count
+        for count in range(LANES):
+            queue.weights[count] = 1
+        memcpy(self.applied + first, self.labels + first, 4 * (end - first))
+        while first < end:
+            count = min(LANES, end - first)
+            self.rows.tiles.accumulate(
+                self.rows.locate_run(first, count, queue.worker), self.rows.is_double, self.rows.n_features,
+                self.anchors, self.labels + first, queue.weights, count, queue.records,
+            )
+            first += count
 
     cdef inline void push(self, Queue* queue, Py_ssize_t row, int32_t cluster, double sign) noexcept nogil:
         cdef double weight = sign * self.rows.weights[row] if self.rows.weights else sign
@@ -264,12 +282,8 @@ cdef class ClusterSums:
             memset(mean, 0, 8 * self.rows.n_features)
             self.weight_of[c] = self.scatter_of[c] = 0
             return
-        # This form is exact for equal rows, and correctly rounded for integers.
         for j in range(self.rows.n_features):
-            mean[j] = (anchor[j] * weight + total[j]) / weight
-        for j in range(self.rows.n_features):
-            if total[j] == 0:
-                mean[j] = anchor[j]
+            mean[j] = anchored_mean(anchor[j], total[j], weight)
         scatter = tally[WQ_JOINED] - tally[WQ_LEFT] - weight * self.offset(c, anchor, weight)
         self.weight_of[c], self.scatter_of[c] = weight, 0 if scatter < 0 else scatter
         self.stale[c] = not self.rebuilding and not (

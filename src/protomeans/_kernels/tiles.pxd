@@ -1,5 +1,5 @@
 # native/tiles.h as Cython sees it. The promises are written there.
-from libc.stdint cimport int32_t, uint16_t, uint64_t, uintptr_t
+from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t, uintptr_t
 
 
 cdef extern from "tiles.h" nogil:
@@ -28,7 +28,7 @@ cdef extern from "tiles.h" nogil:
     int lowest_bit "pm_lowest_bit"(uint64_t)
 
     ctypedef struct pm_frame:
-        Py_ssize_t n_features, n_words, panel_size, line_size
+        Py_ssize_t n_features, n_words, panel_size, line_size, center_size
         bint quantized
         const double* origin
         const float* float_origin
@@ -114,6 +114,7 @@ cdef extern from "tiles.h" nogil:
         float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
 
         void score(const pm_frame*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
+        void score_lines(const pm_frame*, const pm_centers*, pm_batch*, const float**, Py_ssize_t) noexcept nogil
         void set_limits(const pm_frame*, const pm_centers*, pm_batch*, bint) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t list_contenders(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
@@ -128,5 +129,8 @@ cdef extern from "tiles.h" nogil:
         Py_ssize_t shrink_margins(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
         Py_ssize_t shift_margins(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
         float growth(const pm_batch*, const float*) noexcept nogil
+
+        float enclose(const pm_frame*, const float*, const float*, float*) noexcept nogil
+        uint32_t sift(const pm_frame*, const pm_centers*, const pm_batch*, const float*, uint32_t*) noexcept nogil
 
     int pm_supported_tiles(const pm_tiles**)

@@ -11,6 +11,8 @@
 #include "tiles/filter.h"
 #include "tiles/seeding.h"
 #include "tiles/bounds.h"
+#include "tiles/lines.h"
+#include "tiles/balls.h"
 
 const pm_tiles PM_TABLE = {
     .name = PM_NAME,
@@ -35,6 +37,7 @@ const pm_tiles PM_TABLE = {
     .gather_panel = gather_panel,
     .pack_center = pack_center,
     .score = score,
+    .score_lines = score_lines,
     .set_limits = set_limits,
     .pick = pick,
     .list_contenders = list_contenders,
@@ -45,4 +48,6 @@ const pm_tiles PM_TABLE = {
     .shrink_margins = shrink_margins,
     .shift_margins = shift_margins,
     .growth = growth,
+    .enclose = enclose,
+    .sift = sift,
 };

@@ -41,6 +41,7 @@ static inline int pm_lowest_bit(uint64_t bits) {
  * numbers one after another, in `line_size` floats. */
 typedef struct {
     ptrdiff_t n_features, n_words, panel_size, line_size;
+    ptrdiff_t center_size; /* n_words, zero-padded to a multiple of PM_LANES if quantized */
     int quantized;
     const double *origin;      /* zero-padded to a multiple of PM_LANES */
     const float *float_origin; /* the same numbers, if the rows are float32 */
@@ -50,7 +51,7 @@ typedef struct {
 
 /* The centres in the frame, one after another. The spare centre, last, is farther than any other. */
 typedef struct {
-    float *words;   /* n_words a centre; float32 words are multiplied by -2 */
+    float *words;   /* center_size a centre; float32 words are multiplied by -2 */
     float *steps;   /* multiplied by -2 */
     float *offsets; /* (1 - ε)|c|² */
     float max_norm; /* at least |c|², for each centre within PM_CENTER_LIMIT */
@@ -183,6 +184,10 @@ typedef struct {
 
     /* Fills the scores from `first_slot` on, and brings `best` up to date. */
     void (*score)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
+    /* The same for quantized rows that are still in `lines`, against all centres in order. Of the panels it needs
+     * only the norms and steps. Eight more `lines` must follow the batch's, to be prefetched. */
+    void (*score_lines)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, const float *const *lines,
+                        ptrdiff_t n_centers);
     /* Fills `limits` and `uppers` from `best`. Called `again` on the same rows, it raises no upper bound. */
     void (*set_limits)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, int again);
     /* Fills `winners`, lists the rows that have none, and counts those. */
@@ -213,6 +218,16 @@ typedef struct {
     ptrdiff_t (*shift_margins)(float *margins, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
     /* At least the most by which an upper bound of the batch exceeds the earlier one; NULL means zeros. */
     float (*growth)(const pm_batch *batch, const float *earlier);
+
+    /* balls.h, for frames that are not quantized. A panel holds rows or, if it has `radii`, the pivots of balls. */
+
+    /* Returns the radius of a ball around all that a panel holds. Its pivot goes to one lane of another panel. */
+    float (*enclose)(const pm_frame *frame, const float *panel, const float *radii, float *pivot);
+    /* Compares a batch of one panel with its list, which needs no padding, and returns a bit for each lane that no
+     * one centre is sure to win. The others get their `winners`. If it returns any, bit slot % 32 of
+     * rivals[slot / 32][lane] says whether that centre may win a row there. */
+    uint32_t (*sift)(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, const float *radii,
+                     uint32_t *rivals);
 } pm_tiles;
 
 /* Writes the tables that this CPU can run, slowest first, and returns their number. */

@@ -36,6 +36,7 @@ INLINE vfloat narrow(vdouble low, vdouble high) { (void)high; return (vfloat)low
 
 INLINE float lane_min(vfloat v) { return v; }
 INLINE void four_lane_mins(const vfloat v[4], float *out) { memcpy(out, v, 4 * sizeof(float)); }
+INLINE void four_lane_sums(const vfloat v[4], float *out) { memcpy(out, v, 4 * sizeof(float)); }
 INLINE float lane_sum(vfloat v) { return v; }
 INLINE double fold_doubles(vdouble v) { return v; }
 INLINE void transpose(vfloat v[WIDTH]) { (void)v; }

@@ -47,6 +47,17 @@ INLINE void four_lane_mins(const vfloat v[4], float *out) {
     memcpy(out, &all, 4 * sizeof(float));
 }
 
+INLINE vfloat zipped_sum(vfloat a, vfloat b) {
+    return __builtin_shufflevector(a, b, ZIP(0)) + __builtin_shufflevector(a, b, ZIP(WIDTH / 2));
+}
+
+INLINE void four_lane_sums(const vfloat v[4], float *out) {
+    vfloat all = zipped_sum(zipped_sum(v[0], v[2]), zipped_sum(v[1], v[3]));
+    if (WIDTH > 8) all += FLIPPED(all, 8);
+    if (WIDTH > 4) all += FLIPPED(all, 4);
+    memcpy(out, &all, 4 * sizeof(float));
+}
+
 INLINE float lane_sum(vfloat v) {
     if (WIDTH > 8) v += FLIPPED(v, 8);
     if (WIDTH > 4) v += FLIPPED(v, 4);

@@ -23,13 +23,14 @@ INLINE void prefetch_feature(const void *row, int is_double, ptrdiff_t at) {
     pm_prefetch((const char *)row + at * (is_double ? 8 : 4));
 }
 
-/* The distance from `row` to `center`. If `sum` is given, it gains weight * (row - center).
- * Rows come in any order, so the one that will be `next` is fetched meanwhile. */
-INLINE double measure(const void *row, const void *next, int is_double, ptrdiff_t n_features, const double *center,
-                      double *sum, int summing, double weight) {
+/* The distance from `row` to `center`. If `summing`, `sum` gains weight * (row - center).
+ * Rows come in any order, so the one that will be `next` is fetched meanwhile.
+ * `stride` is padded(n_features). Where it is a constant, short rows need no loop. */
+INLINE double measure(const void *row, const void *next, int is_double, ptrdiff_t n_features, ptrdiff_t stride,
+                      const double *center, double *sum, int summing, double weight) {
     vdouble partial[PARTS] = {0};
-    ptrdiff_t first = 0;
-    for (; first + PM_PARTIALS <= n_features; first += PM_PARTIALS) {
+    ptrdiff_t last = stride - PM_PARTIALS;
+    for (ptrdiff_t first = 0; first < last; first += PM_PARTIALS) {
         prefetch_feature(next, is_double, first);
         UNROLL for (ptrdiff_t part = 0, at = first; part < PARTS; part++, at += DOUBLE_WIDTH) {
             vdouble difference = row_doubles(row, is_double, at) - load_double(center + at);
@@ -37,13 +38,12 @@ INLINE double measure(const void *row, const void *next, int is_double, ptrdiff_
             if (summing) store_double(sum + at, load_double(sum + at) + weight * difference);
         }
     }
-    if (first < n_features) {
-        UNROLL for (ptrdiff_t part = 0, at = first; part < PARTS; part++, at += DOUBLE_WIDTH) {
-            if (part > 0 && at >= n_features) continue;
-            vdouble difference = row_tail(row, is_double, at, n_features) - load_double(center + at);
-            partial[part] += difference * difference;
-            if (summing) store_double(sum + at, load_double(sum + at) + weight * difference);
-        }
+    if (last > 0) prefetch_feature(next, is_double, n_features - 1);
+    UNROLL for (ptrdiff_t part = 0, at = last; part < PARTS; part++, at += DOUBLE_WIDTH) {
+        if (part > 0 && at >= n_features) continue;
+        vdouble difference = row_tail(row, is_double, at, n_features) - load_double(center + at);
+        partial[part] += difference * difference;
+        if (summing) store_double(sum + at, load_double(sum + at) + weight * difference);
     }
     UNROLL for (int half = PARTS / 2; half > 0; half /= 2) {
         UNROLL for (int part = 0; part < half; part++) partial[part] += partial[part + half];
@@ -55,7 +55,8 @@ INLINE void typed_distances(const void *const *rows, int is_double, ptrdiff_t n_
                             const int32_t *ids, ptrdiff_t count, double *out) {
     ptrdiff_t stride = padded(n_features);
     for (ptrdiff_t i = 0; i < count; i++)
-        out[i] = measure(rows[i], rows[i + (i + 1 < count)], is_double, n_features, centers + ids[i] * stride, NULL, 0, 0);
+        out[i] = measure(rows[i], rows[i + (i + 1 < count)], is_double, n_features, stride, centers + ids[i] * stride,
+                         NULL, 0, 0);
 }
 
 static void distances(const void *const *rows, int is_double, ptrdiff_t n_features, const double *centers,
@@ -64,25 +65,37 @@ static void distances(const void *const *rows, int is_double, ptrdiff_t n_featur
     else typed_distances(rows, 0, n_features, centers, ids, count, out);
 }
 
-INLINE void typed_accumulate(const void *const *rows, int is_double, ptrdiff_t n_features, const double *anchors,
-                             const int32_t *ids, const double *weights, ptrdiff_t count, double *records) {
-    ptrdiff_t stride = padded(n_features);
+/* What a row that joins, or leaves, adds to a record's tallies: for each |w|q, for each |w|, and in any case. */
+static const double TALLY_TERMS[2][3][PM_PARTIALS] = {
+    {{[PM_WQ_JOINED] = 1}, {[PM_W_JOINED] = 1}, {[PM_COUNT] = 1, [PM_TOUCHED] = 1}},
+    {{[PM_WQ_LEFT] = 1}, {[PM_W_LEFT] = 1}, {[PM_COUNT] = -1, [PM_TOUCHED] = 1}},
+};
+
+INLINE void typed_accumulate(const void *const *rows, int is_double, ptrdiff_t n_features, ptrdiff_t stride,
+                             const double *anchors, const int32_t *ids, const double *weights, ptrdiff_t count,
+                             double *records) {
     for (ptrdiff_t i = 0; i < count; i++) {
-        double *sum = records + ids[i] * (stride + PM_PARTIALS), *tally = sum + stride;
-        double squared = measure(rows[i], rows[i + (i + 1 < count)], is_double, n_features,
-                                 anchors + ids[i] * stride, sum, 1, weights[i]);
-        int leaves = weights[i] < 0;
-        tally[PM_WQ_JOINED + leaves] += fabs(weights[i]) * squared;
-        tally[PM_W_JOINED + leaves] += fabs(weights[i]);
-        tally[PM_COUNT] += copysign(1, weights[i]);
-        tally[PM_TOUCHED] = 1;
+        double *sum = records + ids[i] * (stride + PM_PARTIALS), *tally = sum + stride, weight = weights[i];
+        double squared = measure(rows[i], rows[i + (i + 1 < count)], is_double, n_features, stride,
+                                 anchors + ids[i] * stride, sum, 1, weight);
+        const double(*terms)[PM_PARTIALS] = TALLY_TERMS[weight < 0];
+        UNROLL for (int at = 0; at <= PM_TOUCHED; at += DOUBLE_WIDTH) {
+            vdouble weighted = (load_double(terms[0] + at) * squared + load_double(terms[1] + at)) * fabs(weight);
+            store_double(tally + at, load_double(tally + at) + (weighted + load_double(terms[2] + at)));
+        }
     }
 }
 
 static void accumulate(const void *const *rows, int is_double, ptrdiff_t n_features, const double *anchors,
                        const int32_t *ids, const double *weights, ptrdiff_t count, double *records) {
-    if (is_double) typed_accumulate(rows, 1, n_features, anchors, ids, weights, count, records);
-    else typed_accumulate(rows, 0, n_features, anchors, ids, weights, count, records);
+    ptrdiff_t stride = padded(n_features);
+    if (stride == PM_PARTIALS) {
+        if (is_double) typed_accumulate(rows, 1, n_features, PM_PARTIALS, anchors, ids, weights, count, records);
+        else typed_accumulate(rows, 0, n_features, PM_PARTIALS, anchors, ids, weights, count, records);
+    } else {
+        if (is_double) typed_accumulate(rows, 1, n_features, stride, anchors, ids, weights, count, records);
+        else typed_accumulate(rows, 0, n_features, stride, anchors, ids, weights, count, records);
+    }
 }
 
 INLINE vdouble squared_gap(const void *row, int is_double, ptrdiff_t feature, const double *group) {

@@ -36,7 +36,7 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batc
     const float *lanes[MOST], *words[MOST];
     vfloat scores[MOST][MOST];
     UNROLL for (int v = 0; v < wide; v++) lanes[v] = lanes_of(frame, batch, row + v * WIDTH);
-    UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * frame->n_words;
+    UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * frame->center_size;
 
     ptrdiff_t at = 0;
     if (quantized) {
@@ -124,17 +124,22 @@ INLINE vfloat doubt(const pm_frame *frame, const pm_centers *centers, vfloat nor
     return vfma(norms + center_norms, splat(2 * error * (1 + 2 * error)), splat(4 * PM_TINY));
 }
 
+/* Returns the rows' limit, and sets their upper bound. Rows too far out to be trusted get INFINITY and PM_FAR. */
+INLINE vfloat limit_above(const pm_frame *frame, const pm_centers *centers, vfloat norms, vfloat best, vfloat *upper) {
+    vfloat limit = best + doubt(frame, centers, norms, vmax(best + norms, splat(0)));
+    vfloat squared = vmax(vfma(norms, splat(1 + frame->error), limit), splat(4 * PM_TINY));
+    vmask trusted = at_most(squared, splat(PM_TRUST_LIMIT));
+    *upper = choose(trusted, root_above(squared), splat(PM_FAR));
+    return choose(trusted, limit, splat(INFINITY));
+}
+
 static void set_limits(const pm_frame *shared_frame, const pm_centers *shared_centers, pm_batch *shared, int again) {
     const pm_frame frame = *shared_frame;
     const pm_centers centers = *shared_centers;
     const pm_batch batch = *shared;
     for (ptrdiff_t row = 0; row < batch.n_panels * PM_LANES; row += WIDTH) {
-        vfloat norms = norms_of(&frame, &batch, row), best = load(batch.best + row);
-        vfloat limit = best + doubt(&frame, &centers, norms, vmax(best + norms, splat(0)));
-        vfloat squared = vmax(vfma(norms, splat(1 + frame.error), limit), splat(4 * PM_TINY));
-        vmask trusted = at_most(squared, splat(PM_TRUST_LIMIT));
-        store(batch.limits + row, choose(trusted, limit, splat(INFINITY)));
-        vfloat upper = choose(trusted, root_above(squared), splat(PM_FAR));
+        vfloat upper, norms = norms_of(&frame, &batch, row);
+        store(batch.limits + row, limit_above(&frame, &centers, norms, load(batch.best + row), &upper));
         store(batch.uppers + row, again ? vmin(upper, load(batch.uppers + row)) : upper);
     }
 }

@@ -136,7 +136,7 @@ static void pack_panel(const pm_frame *shared, const void *const *rows, int is_d
 
 static float pack_center(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
                          float *scratch) {
-    float *words = centers->words + id * frame->n_words, *floats = scratch + frame->line_size;
+    float *words = centers->words + id * frame->center_size, *floats = scratch + frame->line_size;
     frame_row(frame, center, center, 1, floats);
     vdouble squares = splat_double(0);
     for (ptrdiff_t at = 0; at < frame->n_features; at += DOUBLE_WIDTH)

@@ -70,8 +70,8 @@ INLINE int32_t exact_pairs(const pm_pairs *pairs, const void *const *rows, int i
     for (; open; open &= open - 1) {
         int lane = pm_lowest_bit(open);
         const double *pair = pairs->exact + 2 * stride * ids[lane];
-        double a = measure(rows[lane], rows[lane], is_double, n_features, pair, NULL, 0, 0);
-        double b = measure(rows[lane], rows[lane], is_double, n_features, pair + stride, NULL, 0, 0);
+        double a = measure(rows[lane], rows[lane], is_double, n_features, stride, pair, NULL, 0, 0);
+        double b = measure(rows[lane], rows[lane], is_double, n_features, stride, pair + stride, NULL, 0, 0);
         if (!((a < b ? a : b) < INFINITY)) return -1;
         sides |= (b < a) << lane;
         first[lane] = (float)a;

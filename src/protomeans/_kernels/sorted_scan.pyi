@@ -1,0 +1,3 @@
+from protomeans._kernels.batch import Assigner
+
+class SortedScan(Assigner): ...
