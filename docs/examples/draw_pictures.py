@@ -83,7 +83,7 @@ def nine_blobs():
 def choosing_k():
     figure, axes = panels(1, 3, 11, 3.2)
     plot.k_curve(selection := select_k(nine_blobs(), range(1, 21), random_state=0), ax=axes[0])
-    plot.k_curve(selection, objective=True, ax=axes[1])
+    plot.k_curve(selection, show_objective=True, ax=axes[1])
     plot.k_curve(select_k(nine_blobs(), range(1, 21), criterion="elbow", random_state=0), ax=axes[2])
     return figure
 

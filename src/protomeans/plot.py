@@ -150,13 +150,13 @@ def restarts(model: Estimator, *, ax: Axes | None = None) -> Axes:
     return _curve(ax, ranks, objectives, "runs, from best to worst", "final objective", line="none")
 
 
-def k_curve(selection: KSelection, *, objective: bool = False, ax: Axes | None = None) -> Axes:
+def k_curve(selection: KSelection, *, show_objective: bool = False, ax: Axes | None = None) -> Axes:
     """Draw the score of each k, and ring the one chosen.
 
     Parameters
     ----------
     selection : the result of `select_k`
-    objective : bool, default=False
+    show_objective : bool, default=False
         Draw the objectives, on a logarithmic scale, in place of the scores.
     ax : Axes, optional
 
@@ -166,7 +166,7 @@ def k_curve(selection: KSelection, *, objective: bool = False, ax: Axes | None =
     """
     if not isinstance(selection, KSelection):
         raise invalid("selection", selection, "the result of select_k")
-    if not check_flag("objective", objective):
+    if not check_flag("show_objective", show_objective):
         return _curve(ax, selection.ks, selection.scores, "k", _SCORE_NAMES[selection.criterion], selection.k)
     ax = _curve(ax, selection.ks, selection.objectives, "k", "objective", selection.k)
     if selection.objectives.all():

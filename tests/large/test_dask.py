@@ -300,7 +300,7 @@ def test_conversion_and_pickling():
     local = model.to_local()
     assert type(local) is protomeans.KMeans
     assert not hasattr(local, "labels_")
-    assert_array_equal(local.predict(X), model.to_local(labels=True).labels_, strict=True)
+    assert_array_equal(local.predict(X), model.to_local(compute_labels=True).labels_, strict=True)
     assert (local.inertia_, local.n_iter_) == (model.inertia_, model.n_iter_)
     assert local.fit(X).cluster_centers_.shape == (7, 5)
 

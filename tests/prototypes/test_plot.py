@@ -129,7 +129,7 @@ def test_curves_show_the_fitted_numbers():
 
     selection = select_k(WIDE, [5, 1, 3], random_state=0)
     for objective, values in (False, selection.scores), (True, selection.objectives):
-        curve, ring = plot.k_curve(selection, objective=objective).lines
+        curve, ring = plot.k_curve(selection, show_objective=objective).lines
         assert_array_equal(curve.get_data(), [[1, 3, 5], values[[1, 2, 0]]])
         assert ring.get_xydata().tolist() == [[3, values[2]]]
 

@@ -171,12 +171,12 @@ class KMeans(local.KMeans):
             meta=np.empty((0,) * (codes.ndim + 1), centers.dtype),
         )
 
-    def to_local(self, *, labels: bool = False) -> local.KMeans:
+    def to_local(self, *, compute_labels: bool = False) -> local.KMeans:
         """Convert the fitted model to a `protomeans.KMeans`, which needs no Dask.
 
         Parameters
         ----------
-        labels : bool, default=False
+        compute_labels : bool, default=False
             Also compute `labels_` and bring it here, at 4 bytes a row.
 
         Returns
@@ -187,7 +187,7 @@ class KMeans(local.KMeans):
         self._centers()
         model = local.KMeans()
         vars(model).update(copy.deepcopy(self._attributes_but_labels() | {"init": self._local_init()}))
-        if check_flag("labels", labels):
+        if check_flag("compute_labels", compute_labels):
             if "labels_" not in vars(self):
                 raise ValueError("This model has no labels_, which pickles leave out. Use predict(X).")
             require_memory(2 * self.labels_.nbytes, "Gathering labels_", "Write them to disk with Dask.")

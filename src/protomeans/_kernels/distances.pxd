@@ -3,5 +3,4 @@ from protomeans._kernels.rows cimport Rows
 
 
 cdef double* padded_centers(Rows rows, Rows centers, Arena arena) except NULL
-cdef void group_centers(Rows centers, double* groups, double* scratch) noexcept nogil
 cdef Rows center_rows(Rows rows, object centers)
