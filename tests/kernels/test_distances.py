@@ -82,7 +82,7 @@ def test_every_pass_names_the_first_row_that_is_not_finite(value, dtype, n_featu
         lambda: source.transform(centers, source.dtype),
         lambda: source.moments(labels, 1),
         lambda: source.partition(1).assign(centers),
-        lambda: source.seeder().choose(np.array([0])),
+        lambda: source.seeder(4).choose(np.array([0])),
     ):
         with pytest.raises(ValueError, match=f"row 62, column {n_features - 1}"):
             call()

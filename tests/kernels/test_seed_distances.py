@@ -13,7 +13,7 @@ def test_each_step_matches_the_reference(kind, instruction_set):
     for number, (X, _) in enumerate(list(problems(kind))[:-1]):
         weights = rng.integers(3, size=len(X)) * rng.uniform(size=len(X)) if number % 2 else np.ones(len(X))
         source = DenseSource(X, weights if number % 2 else None, n_threads=[1, 2, 5][number % 3])
-        seeder = source.seeder()
+        seeder = source.seeder(4)
         seeds = [seeder.choose(np.array([0]))]
         for n_candidates in (1, 3, 9):
             fractions = rng.uniform(size=n_candidates)
@@ -33,12 +33,12 @@ def test_the_slightest_lead_wins(lead, n_features, instruction_set):
     half = np.random.default_rng(0).normal(size=(600, n_features)) + 3
     X = np.concatenate([np.zeros((1, n_features)), half, -half * (1 + lead)])
     for candidates in ([1, 601], [601, 1]):
-        seeder = DenseSource(X).seeder()
+        seeder = DenseSource(X).seeder(4)
         seeder.choose(np.array([0]))
         assert seeder.choose(np.array(candidates)) == 601
 
 
 def test_with_nothing_left_to_draw_a_chosen_row_comes_back():
-    seeder = DenseSource(np.array([[1.0], [2.0], [2.0]]), np.array([0.0, 1, 1])).seeder()
+    seeder = DenseSource(np.array([[1.0], [2.0], [2.0]]), np.array([0.0, 1, 1])).seeder(4)
     seeder.choose(np.array([2]))
     assert_array_equal(seeder.draw(np.array([0, 0.99])), [2, 2])

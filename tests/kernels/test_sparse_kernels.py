@@ -88,7 +88,7 @@ def test_equal_rows_are_their_own_mean():
 def test_seeding_steps(instruction_set, n_candidates):
     X, rng = table("signed", 700), np.random.default_rng(1)
     weights = rng.integers(0, 3, len(X)) * 0.7
-    seeder = source_of(X, weights).seeder()
+    seeder = source_of(X, weights).seeder(4)
     seeds = [seeder.choose(np.array([4]))]
     for _ in range(3):
         fractions = rng.random(n_candidates)

@@ -10,6 +10,7 @@ import numpy as np
 
 from protomeans._algorithms.float_range import check_underflow, nonfinite_value_error, overflow_error
 from protomeans._algorithms.refill import refilled_labels
+from protomeans._algorithms.seed_strategy import GreedyChoice
 from protomeans._algorithms.seeder import DistanceSeeder
 from protomeans._algorithms.sliced import BlockCache, SlicedArray
 from protomeans._algorithms.source import Moments, Source, center_dtype, total_scatter, whole_moments
@@ -20,7 +21,6 @@ from protomeans._kernels.codebook import Codebook
 from protomeans._kernels.frame import Frame
 from protomeans._kernels.full_scan import FullScan
 from protomeans._kernels.rows import Rows
-from protomeans._kernels.seeding import SeedDistances
 from protomeans._kernels.sliced_rows import SlicedRows
 from protomeans._kernels.sums import ClusterSums
 from protomeans._machine import available_memory, require_memory
@@ -139,11 +139,12 @@ class DenseSource:
         )
         return DensePartition(self, n_clusters)
 
-    def seeder(self) -> DistanceSeeder:
+    def seeder(self, n_seeds: int) -> DistanceSeeder:
         require_memory(
-            16 * self.n_rows, f"Seeding from {self.n_rows} rows", "Use fewer rows, or init='random'."
+            36 * self.n_rows, f"Seeding from {self.n_rows} rows", "Use fewer rows, or init='random'."
         )
-        seeds = SeedDistances(Frame(self.rows), self.spare_bytes())
+        X = self.X if isinstance(self.X, np.ndarray) and self.fits_in_memory() else None
+        seeds = GreedyChoice(self.rows, X, n_seeds, self.spare_bytes())
 
         def add_best(candidates: Indices) -> int:
             try:
@@ -151,7 +152,7 @@ class DenseSource:
             except FloatingPointError:
                 raise self.nonfinite_error() from None
 
-        return DistanceSeeder(seeds, add_best, self.weights)
+        return DistanceSeeder(seeds.distances, add_best, self.weights)
 
     def spare_bytes(self) -> int:
         """What packed copies and bounds may take: the memory budget, less what a fit needs anyway."""

@@ -26,7 +26,7 @@ def plusplus_rows(source: Source, n_clusters: int, rng: RandomState, n_trials: i
     if n_trials is None:
         n_trials = 2 + int(math.log(n_clusters))
     require_memory(32 * n_clusters * n_trials, "The candidates of k-means++", "Lower n_local_trials.")
-    seeder = source.seeder()
+    seeder = source.seeder(n_clusters)
     rows = [seeder.choose(_one_random_row(source, rng))]
     for fractions in rng.random_sample((n_clusters - 1, n_trials)):
         rows.append(seeder.choose(seeder.draw(fractions)))
@@ -35,7 +35,7 @@ def plusplus_rows(source: Source, n_clusters: int, rng: RandomState, n_trials: i
 
 def farthest_rows(source: Source, n_clusters: int, rng: RandomState) -> Indices:
     """A random row, then always the row farthest from those chosen."""
-    seeder = source.seeder()
+    seeder = source.seeder(n_clusters)
     rows = [seeder.choose(_one_random_row(source, rng))]
     while len(rows) < n_clusters:
         rows.append(seeder.choose(np.array([seeder.farthest()], np.intp)))

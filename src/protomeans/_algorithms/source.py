@@ -106,7 +106,7 @@ class Source(Protocol):
     def partition(self, n_clusters: int) -> Partition:
         """A new partition with no row assigned yet."""
 
-    def seeder(self) -> Seeder:
+    def seeder(self, n_seeds: int) -> Seeder:
         """A new seeder with no row chosen yet."""
 
 

@@ -105,7 +105,7 @@ class SparseSource:
         self._require_centers(n_clusters + 4, 40)
         return SparsePartition(self, n_clusters)
 
-    def seeder(self) -> DistanceSeeder:
+    def seeder(self, n_seeds: int) -> DistanceSeeder:
         self._require_centers(8, 8)
         seeds = SparseSeedDistances(self.rows)
 

@@ -77,7 +77,7 @@ def random_points(source: Source, n_clusters: int, rng: Stream) -> Floats:
 def plain_plusplus(source: Source, n_clusters: int, rng: Stream) -> Floats:
     """k-means++ with one candidate a step."""
     first = rng.integers(source.n_rows) if isinstance(rng, Generator) else rng.randint(source.n_rows)
-    seeder = source.seeder()
+    seeder = source.seeder(n_clusters)
     rows = [seeder.choose(np.array([first], np.intp))]
     rows += [seeder.choose(seeder.draw(fraction)) for fraction in rng.random((n_clusters - 1, 1))]
     return source.take(np.array(rows, np.intp))

@@ -1,25 +1,24 @@
 """Every row's canonical squared distance D to the nearest seed, and the greedy choice of the next.
 
-One filtered pass scores all candidates. It marks the rows that each may improve, and brackets the fall
-in the sum of w·D. Only marked rows get a canonical distance: for the winner, and for candidates whose
-brackets overlap. So the choice is the one that canonical distances alone would make.
+A filter marks the rows that each candidate may improve, and bounds its gain, the fall in the sum of w·D.
+Candidates are then tried on their marked rows, highest bound first, until the best gain is above the bounds
+that remain. So the choice is the one that canonical distances alone would make.
 """
 
 import numpy as np
 
 from cython cimport final
 from libc.math cimport INFINITY, isfinite
-from libc.stdint cimport int32_t, uint16_t
+from libc.stdint cimport int32_t, uint16_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from protomeans._kernels.batch cimport equip
 from protomeans._kernels.buffers cimport Arena, ceil_div, doubles, round_up
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.frame cimport Frame
-from protomeans._kernels.panels cimport Panels
 from protomeans._kernels.rows cimport Rows
 from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport LANES, SLOT_STEP, TRUST_LIMIT, lowest_bit, pm_batch
+from protomeans._kernels.seed_filter cimport SeedFilter
+from protomeans._kernels.tiles cimport LANES, TALLY_ROWS, TRUST_LIMIT, lowest_bit, pm_tally, prefetch
 
 
 cdef enum:
@@ -27,187 +26,239 @@ cdef enum:
     BLOCK = BLOCK_PANELS * LANES
 
 
-cdef struct Desk:
-    pm_batch batch
-    double* gains
-    double* doubts
+cdef struct Changes:  # what a candidate would do to one block
+    double gain
+    int32_t n_marked, count
+    uint16_t offsets[BLOCK]
+    double squared[BLOCK]
 
 
 @final
 cdef class SeedDistances:
-    """`squared` holds D. Raises FloatingPointError if the sum of w·D is not finite."""
+    """`squared` holds D. `n_wasted` counts the last choice's canonical distances that changed nothing."""
 
     cdef readonly object squared
+    cdef readonly Py_ssize_t n_wasted
     cdef double* nearest
-    cdef float* framed_nearest
-    cdef float* framed_weights  # scaled to at most 1; NULL if all are 1
     cdef double* panel_sums
     cdef double* block_sums
-    cdef double* block_gains
     cdef double total
 
     cdef Rows rows
     cdef Frame frame
-    cdef Panels panels
     cdef Arena arena, candidate_arena
-    cdef Codebook candidates
-    cdef Desk** desks
-    cdef uint16_t* marks  # [candidate][panel]
-    cdef Py_ssize_t n_blocks
-    cdef int32_t chosen
-    cdef bint started, committing, bracketed
+    cdef Py_ssize_t n_panels, n_blocks
+    cdef float* framed_nearest
+    cdef float* framed_weights  # as shares of the heaviest, rounded up; if all are 1, only a bundle's worth
+    cdef double heaviest
 
-    def __init__(self, Frame frame not None, Py_ssize_t max_bytes):
-        self.frame, self.rows = frame, frame.rows
-        self.panels = Panels(frame, 16 if frame.c.panel_size <= 16384 else 1, max_bytes)
-        self.n_blocks = ceil_div(self.rows.n_rows, BLOCK)
+    cdef Codebook candidates
+    cdef SeedFilter filter
+    cdef uint16_t* marks  # [candidate][panel]
+    cdef double* tallies  # [worker][candidate]
+    cdef Py_ssize_t marks_stride, tallies_stride
+    cdef int32_t on_trial
+    cdef bint eager  # whether a trial makes its changes at once
+    cdef Changes* trial  # [block]
+    cdef Changes* best
+
+    def __init__(self, Frame frame not None):
+        self.frame, self.rows, self.arena = frame, frame.rows, Arena()
+        self.n_panels, self.n_blocks = ceil_div(self.rows.n_rows, LANES), ceil_div(self.rows.n_rows, BLOCK)
+        self.marks_stride = self.n_blocks * BLOCK_PANELS
         self.squared = np.full(self.rows.n_rows, INFINITY)
         self.nearest = doubles(self.squared, self.rows.n_rows)
-        self.arena = Arena()
-        self.framed_nearest = <float*>self.arena.zeros(4 * self.panels.n_panels * LANES)
+        self.framed_nearest = <float*>self.arena.zeros(4 * round_up(self.rows.n_rows, LANES))
         self.panel_sums = <double*>self.arena.zeros(8 * self.n_blocks * BLOCK_PANELS)
         self.block_sums = <double*>self.arena.empty(8 * self.n_blocks)
-        self.block_gains = <double*>self.arena.empty(8 * self.n_blocks)
-        self.bracketed = True
-        if self.rows.weights:
-            self.frame_weights()
+        # A sum is first taken when one of its rows improves, which a row that is not finite never does.
+        for panel in range(self.n_panels):
+            self.panel_sums[panel] = self.block_sums[panel // BLOCK_PANELS] = INFINITY
+        self.trial = <Changes*>self.arena.empty(2 * sizeof(Changes) * self.n_blocks)
+        self.best = self.trial + self.n_blocks
+        self.total = INFINITY
+        self.frame_weights()
 
     cdef int frame_weights(self) except -1:
-        cdef double heaviest = self.rows.weight_array.max()
-        cdef Py_ssize_t i
-        self.framed_weights = <float*>self.arena.zeros(4 * self.panels.n_panels * LANES)
-        for i in range(self.rows.n_rows):
-            self.framed_weights[i] = <float>(self.rows.weights[i] / heaviest)
-            if self.rows.weights[i] and self.framed_weights[i] < 2.0**-100:
-                self.bracketed = False  # float32 cannot hold this weight
+        cdef Py_ssize_t count = self.rows.n_rows if self.rows.weights else min(self.rows.n_rows, TALLY_ROWS), i
+        self.heaviest = self.rows.weight_array.max() if self.rows.weights else 1
+        self.framed_weights = <float*>self.arena.zeros(4 * round_up(count, LANES))
+        for i in range(count):
+            if self.weight(i):
+                self.framed_weights[i] = self.weight(i) / self.heaviest * (1 + 2.0**-23) + 2.0**-100
         return 0
 
     cdef int make_room(self, Py_ssize_t n_candidates) except -1:
-        cdef Py_ssize_t n_slots = round_up(n_candidates, SLOT_STEP)
-        cdef Arena arena = Arena()
-        cdef Desk* desk
-        self.candidates, self.candidate_arena = Codebook(self.frame, n_candidates), arena
-        self.marks = <uint16_t*>arena.empty(2 * n_slots * self.panels.n_panels)
-        self.desks = <Desk**>arena.empty(sizeof(Desk*) * self.rows.n_threads)
-        for worker in range(self.rows.n_threads):
-            self.desks[worker] = desk = <Desk*>arena.zeros(sizeof(Desk))
-            desk.gains, desk.doubts = <double*>arena.empty(8 * n_slots), <double*>arena.empty(8 * n_slots)
-            equip(&desk.batch, arena, self.panels.bundle_size, n_candidates)
+        self.candidates, self.candidate_arena = None, Arena()
+        self.tallies_stride = round_up(n_candidates, 16)  # no two workers share a cache line
+        self.tallies = <double*>self.candidate_arena.empty(8 * self.rows.n_threads * self.tallies_stride)
+        self.marks = <uint16_t*>self.candidate_arena.zeros(2 * n_candidates * self.marks_stride)
+        self.candidates = Codebook(self.frame, n_candidates)
         return 0
 
-    def choose(self, candidates):
-        """Add the candidate that lowers the sum of w·D most, and return its position. At first, add the first."""
+    def choose(self, candidates, SeedFilter seed_filter):
+        """Add the candidate that gains most, the first on a tie, and return its position.
+
+        For the first seed, or without a filter, the first candidate is added.
+        Raises FloatingPointError if the sum of w·D is not finite.
+        """
         cdef Py_ssize_t block
+        cdef int32_t chosen = 0
         if self.candidates is None or self.candidates.n_centers != len(candidates):
             self.make_room(len(candidates))
         self.candidates.load(candidates)
-        if self.started:
-            self.chosen = self.best_candidate()
+        self.n_wasted = 0
+        if seed_filter is None or not isfinite(self.total):
+            memset(self.marks, 0xFF, 2 * self.n_panels)
+            self.try_candidate(0, True)
+            self.best, self.trial = self.trial, self.best
         else:
-            memset(self.marks, 0xFF, 2 * self.panels.n_panels)
-        self.measure_marked(self.chosen, True)
-        self.started, self.total = True, 0
+            chosen = self.add_best(self.bound_gains(seed_filter))
+        self.total = 0
         for block in range(self.n_blocks):
             self.total += self.block_sums[block]
+            self.n_wasted -= self.best[block].count
         if not isfinite(self.total):
             raise FloatingPointError("A distance is not finite.")
-        return self.chosen
+        return chosen
 
-    cdef int32_t best_candidate(self) except -1:
-        cdef Py_ssize_t n = self.candidates.n_centers, n_slots = self.desks[0].batch.n_slots, c, block
-        cdef double* gains = self.desks[0].gains
-        cdef double* doubts = self.desks[0].doubts
-        cdef double assured = -INFINITY, underflow = self.rows.n_rows * 2.0**-120, gain, most = -1
-        cdef int32_t best = 0
-        cdef int worker
-        for worker in range(self.rows.n_threads):
-            memset(self.desks[worker].gains, 0, 8 * n_slots)
-            memset(self.desks[worker].doubts, 0, 8 * n_slots)
+    cdef double* bound_gains(self, SeedFilter seed_filter) except NULL:
+        """Fill the marks, and return a bound on each candidate's gain."""
+        cdef Py_ssize_t n = self.candidates.n_centers, bundle_rows = seed_filter.bundle_size * LANES, c, worker
+        cdef double bound
+        if seed_filter.frame is not self.frame:
+            raise ValueError("The filter belongs to another frame.")
+        seed_filter.prepare(self.candidates)
+        memset(self.tallies, 0, 8 * self.rows.n_threads * self.tallies_stride)
+        self.filter = seed_filter
         parallel_for(
-            bracket_bundles, <void*>self, self.panels.n_bundles,
-            self.panels.bundle_size * LANES * (n_slots + 8) * self.frame.pair_cycles(), self.rows.n_threads,
+            scan_bundles, <void*>self, ceil_div(self.rows.n_rows, bundle_rows),
+            bundle_rows * (n + 8) * self.frame.pair_cycles(), self.rows.n_threads,
         )
+        self.filter = None
         for c in range(n):
-            for worker in range(1, self.rows.n_threads):
-                gains[c] += self.desks[worker].gains[c]
-                doubts[c] += self.desks[worker].doubts[c]
-            if self.bracketed and gains[c] - doubts[c] > assured:
-                assured = gains[c] - doubts[c]
-        contenders = [c for c in range(n) if not gains[c] + underflow < assured]
-        if len(contenders) == 1:
-            return contenders[0]
-        for c in contenders:
-            self.measure_marked(c, False)
-            gain = 0
-            for block in range(self.n_blocks):
-                gain += self.block_gains[block]
-            if gain > most:
-                most, best = gain, c
-        return best
+            bound = self.rows.n_rows * 2.0**-120  # what underflow may take from a tally, or below add to a gain
+            for worker in range(self.rows.n_threads):
+                bound += self.tallies[worker * self.tallies_stride + c]
+            bound = bound / (self.frame.c.scale * self.frame.c.scale) * self.heaviest + 2.0**-1000
+            self.tallies[c] = bound if isfinite(bound) else INFINITY
+        return self.tallies
 
-    cdef void bracket(self, Py_ssize_t bundle, int worker) noexcept nogil:
-        cdef Desk* desk = self.desks[worker]
-        cdef Py_ssize_t panel = bundle * self.panels.bundle_size
-        self.panels.load(bundle, &desk.batch, worker)
-        self.rows.tiles.score(&self.frame.c, &self.candidates.packed, &desk.batch, 0)
-        self.rows.tiles.gains(
-            &self.frame.c, &self.candidates.packed, &desk.batch, self.framed_nearest + panel * LANES,
-            self.framed_weights + panel * LANES if self.framed_weights else NULL,
-            self.marks + panel, self.panels.n_panels, desk.gains, desk.doubts,
+    cdef void scan(self, Py_ssize_t bundle, int worker) noexcept nogil:
+        cdef Py_ssize_t panel = bundle * self.filter.bundle_size
+        cdef pm_tally tally
+        tally.n_candidates, tally.gains = self.candidates.n_centers, self.tallies + worker * self.tallies_stride
+        tally.nearest = self.framed_nearest + panel * LANES
+        tally.weights = self.framed_weights + (panel * LANES if self.rows.weights else 0)
+        tally.marks, tally.marks_stride = self.marks + panel, self.marks_stride
+        self.filter.scan(bundle, &tally, worker)
+
+    cdef int32_t add_best(self, double* bounds) except -1:
+        """The highest bound usually wins, so its changes are made while the rows are in the cache."""
+        cdef Py_ssize_t n = self.candidates.n_centers
+        cdef int32_t chosen = highest(bounds, n), c
+        cdef double most = self.try_candidate(chosen, True), gain
+        self.best, self.trial, bounds[chosen] = self.trial, self.best, -INFINITY
+        c = highest(bounds, n)
+        if bounds[c] < most:
+            return chosen
+        self.exchange_best()
+        while bounds[c] >= most:
+            gain, bounds[c] = self.try_candidate(c, False), -INFINITY
+            if gain > most or (gain == most and c < chosen):
+                most, chosen = gain, c
+                self.best, self.trial = self.trial, self.best
+            c = highest(bounds, n)
+        self.exchange_best()
+        return chosen
+
+    cdef int exchange_best(self) except -1:
+        return parallel_for(exchange_blocks, <void*>self, self.n_blocks, 4.0 * BLOCK, self.rows.n_threads)
+
+    cdef double try_candidate(self, int32_t candidate, bint eager) except? -1:
+        """Fill `trial`, and return the gain."""
+        cdef Py_ssize_t block
+        cdef double gain = 0
+        self.on_trial, self.eager = candidate, eager
+        parallel_for(
+            try_blocks, <void*>self, self.n_blocks, BLOCK * (8.0 + self.rows.n_features) / 2, self.rows.n_threads
         )
+        for block in range(self.n_blocks):
+            gain += self.trial[block].gain
+            self.n_wasted += self.trial[block].n_marked
+        return gain
 
-    cdef int measure_marked(self, int32_t candidate, bint committing) except -1:
-        self.chosen, self.committing = candidate, committing
-        return parallel_for(
-            measure_blocks, <void*>self, self.n_blocks, BLOCK * (8.0 + self.rows.n_features) / 2, self.rows.n_threads
-        )
-
-    cdef void measure_block(self, Py_ssize_t block, int worker) noexcept nogil:
-        """Sum the chosen candidate's improvements in a block or, if committing, make them."""
-        cdef const uint16_t* marks = self.marks + self.chosen * self.panels.n_panels
-        cdef Py_ssize_t first = block * BLOCK_PANELS, end = min(first + BLOCK_PANELS, self.panels.n_panels)
-        cdef Py_ssize_t marked[BLOCK]
-        cdef Py_ssize_t touched[BLOCK_PANELS]
-        cdef Py_ssize_t panel, n_marked = 0, n_touched = 0, i
-        cdef unsigned bits
-        for panel in range(first, end):
-            touched[n_touched] = panel
-            n_touched += marks[panel] != 0
-        for i in range(n_touched):
-            bits = marks[touched[i]]
+    cdef Py_ssize_t list_marked(self, Py_ssize_t block, Py_ssize_t* marked) noexcept nogil:
+        """Also prefetches D and the two ends of each row, since they are scattered."""
+        cdef const uint16_t* marks = self.marks + self.on_trial * self.marks_stride
+        cdef const double* nearest = self.nearest
+        cdef uintptr_t data = <uintptr_t>self.rows.data, stride = self.rows.row_stride if self.rows.in_place else 0
+        cdef uintptr_t last = (self.rows.n_features - 1) * self.rows.feature_stride
+        cdef Py_ssize_t panel, count = 0, i, row
+        cdef uint64_t bits
+        for panel in range(block * BLOCK_PANELS, (block + 1) * BLOCK_PANELS, 4):
+            bits = 0
+            for i in range(4):
+                bits |= <uint64_t>marks[panel + i] << (i * LANES)
             while bits:
-                marked[n_marked] = touched[i] * LANES + lowest_bit(bits)
-                n_marked += marked[n_marked] < self.rows.n_rows
+                marked[count] = row = panel * LANES + lowest_bit(bits)
+                prefetch(nearest + row)
+                prefetch(<const void*>(data + row * stride))
+                prefetch(<const void*>(data + row * stride + last))
+                count += 1
                 bits &= bits - 1
+        while count and marked[count - 1] >= self.rows.n_rows:
+            count -= 1
+        return count
 
-        self.block_gains[block] = 0
-        for i in range(ceil_div(n_marked, LANES)):
-            self.measure_rows(marked + i * LANES, min(LANES, n_marked - i * LANES), self.block_gains + block, worker)
-        if self.committing and n_touched:
-            for i in range(n_touched):
-                self.panel_sums[touched[i]] = self.panel_sum(touched[i])
-            self.block_sums[block] = sum_in_fours(self.panel_sums + first, BLOCK_PANELS)
-
-    cdef void measure_rows(self, const Py_ssize_t* marked, Py_ssize_t count, double* gain, int worker) noexcept nogil:
+    cdef void try_block(self, Py_ssize_t block, int worker) noexcept nogil:
+        cdef Changes* changes = self.trial + block
+        cdef const double* nearest = self.nearest
+        cdef const double* weights = self.rows.weights
+        cdef Py_ssize_t marked[BLOCK]
+        cdef double squared[BLOCK]
         cdef int32_t ids[LANES]
-        cdef double squared[LANES]
-        cdef double framed, to_frame = self.frame.c.scale * self.frame.c.scale
-        cdef Py_ssize_t i, row
+        cdef Py_ssize_t n_marked = self.list_marked(block, marked), count, i
+        cdef double gain = 0, fall
         for i in range(LANES):
-            ids[i] = self.chosen
-        self.rows.tiles.distances(
-            self.rows.locate(marked, count, worker), self.rows.is_double, self.rows.n_features,
-            self.candidates.exact, ids, count, squared,
-        )
-        for i in range(count):
-            row = marked[i]
-            if not squared[i] < self.nearest[row]:
-                continue
-            if self.committing:
-                self.nearest[row], framed = squared[i], squared[i] * to_frame
-                self.framed_nearest[row] = <float>framed if framed < TRUST_LIMIT else 2 * TRUST_LIMIT
-            else:
-                gain[0] += self.weight(row) * (self.nearest[row] - squared[i])
+            ids[i] = self.on_trial
+        for i in range(ceil_div(n_marked, LANES)):
+            count = min(LANES, n_marked - i * LANES)
+            self.rows.tiles.distances(
+                self.rows.locate(marked + i * LANES, count, worker), self.rows.is_double, self.rows.n_features,
+                self.candidates.exact, ids, count, squared + i * LANES,
+            )
+        count = 0
+        for i in range(n_marked):
+            fall = nearest[marked[i]] - squared[i]
+            if fall > 0:
+                changes.offsets[count], changes.squared[count] = marked[i] - block * BLOCK, squared[i]
+                gain += weights[marked[i]] * fall if weights else fall
+                count += 1
+        changes.gain, changes.n_marked, changes.count = gain, n_marked, count
+        if self.eager:
+            self.exchange(block, changes)
+
+    cdef void exchange(self, Py_ssize_t block, Changes* changes) noexcept nogil:
+        """Swap the changes with D. A second call undoes the first."""
+        cdef double* nearest = self.nearest + block * BLOCK
+        cdef float* framed_nearest = self.framed_nearest + block * BLOCK
+        cdef double to_frame = self.frame.c.scale * self.frame.c.scale, most = 2 * TRUST_LIMIT, squared
+        cdef Py_ssize_t i, panel
+        cdef size_t offset
+        cdef uint64_t touched = 0
+        if not changes.count:
+            return
+        for i in range(changes.count):
+            offset, squared = changes.offsets[i], changes.squared[i]
+            changes.squared[i], nearest[offset] = nearest[offset], squared
+            framed_nearest[offset] = <float>min(squared * to_frame, most)
+            touched |= <uint64_t>1 << (offset // LANES)
+        while touched:
+            panel = block * BLOCK_PANELS + lowest_bit(touched)
+            self.panel_sums[panel] = self.panel_sum(panel)
+            touched &= touched - 1
+        self.block_sums[block] = sum_in_fours(self.panel_sums + block * BLOCK_PANELS, BLOCK_PANELS)
 
     cdef inline double weight(self, Py_ssize_t row) noexcept nogil:
         return self.rows.weights[row] if self.rows.weights else 1
@@ -238,6 +289,14 @@ cdef class SeedDistances:
         return panel * LANES + find(terms, LANES, &target)
 
 
+cdef int32_t highest(const double* values, Py_ssize_t count) noexcept:
+    cdef int32_t best = 0, i
+    for i in range(count):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
 cdef inline double sum_in_fours(const double* terms, Py_ssize_t count) noexcept nogil:
     cdef double a = 0, b = 0, c = 0, d = 0
     cdef Py_ssize_t i
@@ -259,11 +318,16 @@ cdef Py_ssize_t find(const double* terms, Py_ssize_t count, double* target) noex
     return last_positive
 
 
-cdef void bracket_bundles(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+cdef void scan_bundles(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     for bundle in range(begin, end):
-        (<SeedDistances>seeds).bracket(bundle, worker)
+        (<SeedDistances>seeds).scan(bundle, worker)
 
 
-cdef void measure_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+cdef void try_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     for block in range(begin, end):
-        (<SeedDistances>seeds).measure_block(block, worker)
+        (<SeedDistances>seeds).try_block(block, worker)
+
+
+cdef void exchange_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int _worker) noexcept nogil:
+    for block in range(begin, end):
+        (<SeedDistances>seeds).exchange(block, &(<SeedDistances>seeds).best[block])

@@ -9,6 +9,8 @@ cdef extern from "tiles.h" nogil:
         SLOT_STEP "PM_SLOT_STEP"
         MAX_TABLES "PM_MAX_TABLES"
         GRAM_ROWS "PM_GRAM_ROWS"
+        SKETCH_FEATURES "PM_SKETCH_FEATURES"
+        TALLY_ROWS "PM_TALLY_ROWS"
         SQUARED "PM_SQUARED"
         MANHATTAN "PM_MANHATTAN"
         DOT "PM_DOT"
@@ -19,6 +21,7 @@ cdef extern from "tiles.h" nogil:
         COUNT "PM_COUNT"
         TOUCHED "PM_TOUCHED"
 
+    const float ROW_LIMIT "PM_ROW_LIMIT"
     const float STRAY_OFFSET "PM_STRAY_OFFSET"
     const float TRUST_LIMIT "PM_TRUST_LIMIT"
     const float FAR "PM_FAR"
@@ -60,6 +63,25 @@ cdef extern from "tiles.h" nogil:
         int32_t* winners
         uintptr_t ahead
         Py_ssize_t ahead_bytes
+
+    ctypedef struct pm_tally:
+        Py_ssize_t n_candidates
+        const float* nearest
+        const float* weights
+        uint16_t* marks
+        Py_ssize_t marks_stride
+        double* gains
+
+    ctypedef struct pm_grid:
+        float step, slack
+
+    ctypedef struct pm_sketch:
+        int32_t* words
+        pm_grid* grids
+        float* norms
+        Py_ssize_t n_panels, n_features, n_words
+        pm_centers candidates
+        float shared_slack, error
 
     ctypedef struct pm_sparse_row:
         const void* columns
@@ -118,10 +140,11 @@ cdef extern from "tiles.h" nogil:
         void set_limits(const pm_frame*, const pm_centers*, pm_batch*, bint) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t list_contenders(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
-        void gains(
-            const pm_frame*, const pm_centers*, const pm_batch*, const float*, const float*,
-            uint16_t*, Py_ssize_t, double*, double*,
-        ) noexcept nogil
+
+        void tally_scores(const pm_frame*, const pm_batch*, const pm_tally*) noexcept nogil
+        void sketch_panel(const pm_sketch*, Py_ssize_t, const float*, float, int32_t*) noexcept nogil
+        void tally_sketch(const pm_sketch*, const pm_tally*) noexcept nogil
+        void tally_marked(const pm_sketch*, const pm_tally*) noexcept nogil
 
         void row_gaps(const pm_frame*, const pm_batch*, float*) noexcept nogil
         Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil

@@ -35,7 +35,7 @@ class _Seeder:
         self.nearest: Doubles = np.full(self.n_rows, np.inf)
         self.seeds: list[int] = []
 
-    def seeder(self) -> _Seeder:
+    def seeder(self, n_seeds: int) -> _Seeder:
         return self
 
     def choose(self, candidates: Indices) -> int:

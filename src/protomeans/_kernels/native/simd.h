@@ -6,10 +6,12 @@
  *   REGISTERS                     how many vector registers there are
  *   vmin, vmax, vfma              on vfloat; vfma may or may not fuse, so it is for filters alone
  *   at_most, mask_bits            a <= b, and one bit a lane of it
+ *   sign_bits                     the sign bit of each lane
  *   choose, choose_int            mask ? a : b
  *   rough_root, ROOT_ERROR        a square root of positive numbers, and its largest relative error
  *   round_to_int                  to the nearest
  *   dot_pairs(sum, a, b)          sum + the dot product of the two int16 in each lane of a and b
+ *   low_bytes, high_bytes         that byte of each int16, extended by its sign; join_bytes undoes them
  *   load_part, load_double_part   the first `count` lanes from memory, and zeros; nothing beyond is read
  *   load_widened(_part)           DOUBLE_WIDTH floats as doubles
  *   narrow                        two vdouble as one vfloat

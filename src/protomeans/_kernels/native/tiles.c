@@ -10,6 +10,7 @@
 #include "tiles/pack.h"
 #include "tiles/filter.h"
 #include "tiles/seeding.h"
+#include "tiles/sketch.h"
 #include "tiles/bounds.h"
 #include "tiles/lines.h"
 #include "tiles/balls.h"
@@ -41,7 +42,10 @@ const pm_tiles PM_TABLE = {
     .set_limits = set_limits,
     .pick = pick,
     .list_contenders = list_contenders,
-    .gains = gains,
+    .tally_scores = tally_scores,
+    .sketch_panel = sketch_panel,
+    .tally_sketch = tally_sketch,
+    .tally_marked = tally_marked,
     .row_gaps = row_gaps,
     .shrink_gaps = shrink_gaps,
     .set_margins = set_margins,

@@ -74,6 +74,34 @@ typedef struct {
     ptrdiff_t ahead_bytes, ahead_step;
 } pm_batch;
 
+/* Some adjacent rows, and what the candidates of k-means++ may do for them. */
+#define PM_TALLY_ROWS 1024 /* at most */
+typedef struct {
+    ptrdiff_t n_candidates;
+    const float *nearest; /* [row] D, the squared distance to the nearest seed */
+    const float *weights; /* [row] */
+    uint16_t *marks;      /* [candidate][panel] gets a bit for each row that may be nearer than D */
+    ptrdiff_t marks_stride;
+    double *gains; /* [candidate] grows by at least the weighted sum of the improvements */
+} pm_tally;
+
+/* Rows at one signed byte a feature. Byte b of word j is feature j + b * n_words, so that the low bytes of its two
+ * int16 meet a quantized centre's word j, and the high bytes its word j + n_words. */
+#define PM_SKETCH_FEATURES 65536 /* up to this many, no int32 sum can overflow */
+typedef struct {
+    float step;  /* what the bytes count */
+    float slack; /* at least the distance from each row to its sketch */
+} pm_grid;
+typedef struct {
+    int32_t *words;
+    pm_grid *grids; /* [panel] */
+    float *norms;   /* [row] (1 - ε) times the squared norm of its sketch */
+    ptrdiff_t n_panels, n_features, n_words;
+    pm_centers candidates; /* quantized, in 2 * n_words words each, with no padding */
+    float shared_slack;    /* adds to every panel's */
+    float error;           /* the ε of tiles/sketch.h */
+} pm_sketch;
+
 /* The nonzero entries of a row, by ascending column. Columns are int64 if `is_wide`, else int32. */
 typedef struct {
     const void *columns, *values;
@@ -197,11 +225,19 @@ typedef struct {
 
     /* seeding.h */
 
-    /* For each slot, marks the rows that may be nearer to it than `nearest`, a squared distance, in
-     * marks[slot * marks_stride + panel]. Adds to gains[slot] at least the weighted sum of the improvements,
-     * and to doubts[slot] at least the excess of that. `weights` may be NULL. */
-    void (*gains)(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, const float *nearest,
-                  const float *weights, uint16_t *marks, ptrdiff_t marks_stride, double *gains, double *doubts);
+    /* Tallies the rows of a batch whose slots, the candidates, have been scored. Its `limits` are used up. */
+    void (*tally_scores)(const pm_frame *frame, const pm_batch *batch, const pm_tally *tally);
+
+    /* sketch.h */
+
+    /* Rounds the lines of a float32 panel, whose rows are within `error` of the true ones, to `words`, as
+     * [word][lane]. Sets that panel's grid and norms. */
+    void (*sketch_panel)(const pm_sketch *sketch, ptrdiff_t panel, const float *lines, float error, int32_t *words);
+    /* Tallies a sketch stored as [panel][word][lane]. The tally's `gains` may be NULL. */
+    void (*tally_sketch)(const pm_sketch *sketch, const pm_tally *tally);
+    /* Tallies only the pairs that are marked already, from a sketch stored as [row][word], and thins out the marks.
+     * Its `n_words` is a multiple of PM_LANES. */
+    void (*tally_marked)(const pm_sketch *sketch, const pm_tally *tally);
 
     /* bounds.h. Arrays over centres are padded to a multiple of PM_LANES. */
 

@@ -11,6 +11,7 @@ INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm256_fmadd_ps(a, b, 
 INLINE vfloat rough_root(vfloat v) { return v * _mm256_rsqrt_ps(v); }
 INLINE vint round_to_int(vfloat v) { return (vint)_mm256_cvtps_epi32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)_mm256_movemask_ps((__m256)mask); }
+INLINE uint64_t sign_bits(vfloat v) { return (unsigned)_mm256_movemask_ps(v); }
 INLINE vint dot_pairs(vint sum, vint a, vint b) { return sum + (vint)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
 
 INLINE vfloat load_part(const float *from, int count) {

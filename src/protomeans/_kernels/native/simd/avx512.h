@@ -16,6 +16,7 @@ INLINE vint round_to_int(vfloat v) { return (vint)_mm512_cvtps_epi32(v); }
 INLINE vmask at_most(vfloat a, vfloat b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
 INLINE vmask differs(vint a, vint b) { return _mm512_cmpneq_epi32_mask((__m512i)a, (__m512i)b); }
 INLINE uint64_t mask_bits(vmask mask) { return mask; }
+INLINE uint64_t sign_bits(vfloat v) { return _mm512_movepi32_mask((__m512i)v); }
 INLINE vfloat choose(vmask mask, vfloat a, vfloat b) { return _mm512_mask_mov_ps(b, mask, a); }
 INLINE vint choose_int(vmask mask, vint a, vint b) { return (vint)_mm512_mask_mov_epi32((__m512i)b, mask, (__m512i)a); }
 INLINE vint add_where(vmask mask, vint sum, vint term) {

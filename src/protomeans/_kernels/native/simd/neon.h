@@ -11,6 +11,7 @@ INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
 INLINE vfloat rough_root(vfloat v) { return vsqrtq_f32(v); }
 INLINE vint round_to_int(vfloat v) { return vcvtnq_s32_f32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)vaddvq_s32(mask & (vint){1, 2, 4, 8}); }
+INLINE uint64_t sign_bits(vfloat v) { return mask_bits((vint)v >> 31); }
 
 INLINE vint dot_pairs(vint sum, vint a, vint b) {
     int16x8_t left = vreinterpretq_s16_s32(a), right = vreinterpretq_s16_s32(b);

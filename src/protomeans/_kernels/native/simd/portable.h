@@ -21,11 +21,15 @@ INLINE vfloat as_float(vint v) { vfloat same; memcpy(&same, &v, sizeof v); retur
 INLINE vmask at_most(vfloat a, vfloat b) { return a <= b; }
 INLINE vmask differs(vint a, vint b) { return a != b; }
 INLINE uint64_t mask_bits(vmask mask) { return (uint64_t)mask; }
+INLINE uint64_t sign_bits(vfloat v) { return signbit(v) != 0; }
 INLINE vfloat choose(vmask mask, vfloat a, vfloat b) { return mask ? a : b; }
 INLINE vint choose_int(vmask mask, vint a, vint b) { return mask ? a : b; }
 INLINE vint add_where(vmask mask, vint sum, vint term) { return mask ? (vint)((uint32_t)sum + (uint32_t)term) : sum; }
 
 INLINE vint join_pairs(vint low, vint high) { return (vint)(((uint32_t)low & 0xffff) | ((uint32_t)high << 16)); }
+INLINE vint join_bytes(vint low, vint high) { return (low & 0x00ff00ff) | (vint)((uint32_t)(high & 0x00ff00ff) << 8); }
+INLINE vint high_bytes(vint v) { return join_pairs((int16_t)v >> 8, v >> 24); }
+INLINE vint low_bytes(vint v) { return high_bytes((vint)((uint32_t)v << 8)); }
 INLINE vint dot_pairs(vint sum, vint a, vint b) { return sum + (int16_t)a * (int16_t)b + (a >> 16) * (b >> 16); }
 
 INLINE vfloat load_part(const float *from, int count) { return count ? *from : 0; }

@@ -4,6 +4,7 @@
 typedef float vfloat __attribute__((vector_size(4 * WIDTH)));
 typedef int32_t vint __attribute__((vector_size(4 * WIDTH)));
 typedef uint32_t vbits __attribute__((vector_size(4 * WIDTH)));
+typedef int16_t vshort __attribute__((vector_size(4 * WIDTH)));
 typedef double vdouble __attribute__((vector_size(4 * WIDTH)));
 
 #if WIDTH == 16
@@ -27,6 +28,9 @@ INLINE vfloat vmin(vfloat a, vfloat b);
 INLINE vfloat to_float(vint v) { return __builtin_convertvector(v, vfloat); }
 INLINE vfloat as_float(vint v) { return (vfloat)v; }
 INLINE vint join_pairs(vint low, vint high) { return (vint)(((vbits)low & 0xffff) | ((vbits)high << 16)); }
+INLINE vint join_bytes(vint low, vint high) { return (low & 0x00ff00ff) | (vint)((vbits)(high & 0x00ff00ff) << 8); }
+INLINE vint high_bytes(vint v) { return (vint)((vshort)v >> 8); }
+INLINE vint low_bytes(vint v) { return high_bytes((vint)((vbits)v << 8)); }
 
 INLINE float lane_min(vfloat v) {
     if (WIDTH > 8) v = vmin(v, FLIPPED(v, 8));

@@ -1,0 +1,106 @@
+"""Which filter serves k-means++ on dense rows. All give the same seeds, so this decides only the time.
+
+- The packed panels suit small jobs, rows on disk, and clusters that are tiny beside their distance apart.
+- A sketch of one byte a feature is the faster elsewhere.
+- A projection wins with many seeds, where a few axes hold most of the differences between the rows.
+
+Costs are in vector instructions for one row.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from protomeans._algorithms.principal_axes import all_pairs, evened_out, principal_axes
+from protomeans._arrays import Array, Doubles, Floats
+from protomeans._kernels.frame import Frame
+from protomeans._kernels.rows import Rows
+from protomeans._kernels.seed_filter import PanelFilter, SeedFilter, SketchFilter
+from protomeans._kernels.seed_projection import ProjectedFilter
+from protomeans._kernels.seeding import SeedDistances
+from protomeans._kernels.sketch import MAX_FEATURES
+
+_FEW_ROWS = 2048
+_FEW_SEEDS = 4
+_PATIENCE = 8  # a sketch is dropped once it has wasted as much as this many passes would save
+
+_PROJECTED_FEATURES = range(48, 4097)
+_PROJECTED_JOB = 4_000_000  # rows times seeds: from here on, the search for axes costs a few per cent
+_AXIS_COUNTS = (16, 24, 32, 48, 64, 96, 128)
+_SAMPLE_ROWS = 1024
+_PROBES = 64
+
+
+class GreedyChoice:
+    """Adds seeds to `distances`. `X` is None unless the rows are in memory."""
+
+    def __init__(self, rows: Rows, X: Array | None, n_seeds: int, spare_bytes: int) -> None:
+        self.rows, self.X, self.n_seeds, self.spare_bytes = rows, X, n_seeds, spare_bytes
+        self.frame = Frame(rows)
+        self.distances = SeedDistances(self.frame)
+        self.filter: SeedFilter | None = None
+        self.started = False
+        self.excess_waste = 0.0
+
+    def choose(self, candidates: Floats) -> int:
+        """`SeedDistances.choose`. The first seed needs no filter, and shows that the rows are finite."""
+        if self.started and self.filter is None:
+            self.filter = self._first_filter(len(candidates))
+        chosen = self.distances.choose(candidates, self.filter)
+        if self.started and not isinstance(self.filter, PanelFilter):
+            self._review()
+        self.started = True
+        return chosen
+
+    def _first_filter(self, n_candidates: int) -> SeedFilter:
+        n, d = self.rows.n_rows, self.rows.n_features
+        is_small = n < _FEW_ROWS or self.n_seeds <= _FEW_SEEDS
+        if self.X is None or is_small or d > MAX_FEATURES or n * (d + 4) > self.spare_bytes:
+            return PanelFilter(self.frame, self.spare_bytes)
+        if d in _PROJECTED_FEATURES and n * self.n_seeds >= _PROJECTED_JOB:
+            axes = self._worthwhile_axes(self.X, n_candidates)
+            if axes is not None:
+                return ProjectedFilter(self.frame, axes)
+        return SketchFilter(self.frame)
+
+    def _review(self) -> None:
+        """A pass over a sketch saves about what canonical distances for a quarter of the rows cost."""
+        saving = self.rows.n_rows / 4
+        self.excess_waste = max(self.excess_waste + self.distances.n_wasted - saving, 0)
+        if self.excess_waste > _PATIENCE * saving:
+            self.filter = None  # its memory makes room for the next
+            self.filter = PanelFilter(self.frame, self.spare_bytes)
+
+    def _worthwhile_axes(self, X: Array, n_candidates: int) -> Doubles | None:
+        """The cheapest set of axes, if a sample says that it clearly beats a sketch of all features."""
+        n, d, n_threads = self.rows.n_rows, self.rows.n_features, self.rows.n_threads
+        # Each row's line is padded to 64 bytes, and the sample needs room too.
+        room = (self.spare_bytes - 32 * _SAMPLE_ROWS * d) // n - d - 64
+        counts = [count for count in _AXIS_COUNTS if count <= min(d // 3, 4 * math.sqrt(d), room)]
+        if not counts:
+            return None
+        # Steps of the golden ratio spread any part of the sample over all the rows.
+        fractions = np.arange(_PROBES + _SAMPLE_ROWS) * (math.sqrt(5) - 1) / 2 % 1
+        probes, sample = np.split(X[(fractions * n).astype(np.intp)].astype(np.float64), [_PROBES])
+        with np.errstate(all="ignore"):
+            axes = principal_axes(sample, counts[-1], n_threads)
+            shares = _marked_shares(probes, sample, axes, self.n_seeds, n_threads)
+
+        per_feature, per_mark = (n_candidates + 2) / 16, 80 + d / 3
+        costs = {
+            count: count * per_feature + n_candidates * shares[count - 1] * per_mark + d * count / 8 / self.n_seeds
+            for count in counts
+        }
+        count = min(costs, key=costs.__getitem__)
+        return evened_out(axes[:count], n_threads) if costs[count] < 0.8 * d * per_feature else None
+
+
+def _marked_shares(probes: Doubles, sample: Doubles, axes: Doubles, n_seeds: int, n_threads: int) -> Doubles:
+    """For each number of leading axes, the share of rows that a candidate marks in a typical step."""
+    seeds, candidates = sample[: n_seeds // 4 + 1], sample[-_PROBES:]
+    nearest = all_pairs(probes, seeds, "squared", n_threads).min(axis=1)
+    gaps = all_pairs(probes, axes, "dot", n_threads) - all_pairs(candidates, axes, "dot", n_threads)[:, np.newaxis]
+    shares: Doubles = (np.square(gaps).cumsum(axis=2) <= nearest[:, np.newaxis]).mean(axis=(0, 1))
+    return shares

@@ -1,0 +1,9 @@
+from protomeans._kernels.frame import Frame
+
+class SeedFilter: ...
+
+class PanelFilter(SeedFilter):
+    def __init__(self, frame: Frame, max_bytes: int) -> None: ...
+
+class SketchFilter(SeedFilter):
+    def __init__(self, frame: Frame) -> None: ...

@@ -1,0 +1,31 @@
+from libc.stdint cimport int32_t
+
+from protomeans._kernels.buffers cimport Arena
+from protomeans._kernels.frame cimport Frame
+from protomeans._kernels.tiles cimport pm_frame, pm_sketch, pm_tiles
+
+
+cdef class FloatPanels:
+    cdef Frame frame
+    cdef pm_frame c
+    cdef Arena arena
+    cdef float* panels  # [worker]
+
+    cdef const float* pack(self, const void** pointers, bint is_double, int worker) noexcept nogil
+    cdef const float* fetch(self, Py_ssize_t panel, int worker) noexcept nogil
+    cdef double longest(self, const float* panel) noexcept nogil
+
+
+cdef class Sketch:
+    cdef pm_sketch c
+    cdef pm_frame coding  # how the candidates become int16
+    cdef const pm_tiles* tiles
+    cdef Arena arena, candidate_arena
+    cdef Py_ssize_t n_slots
+    cdef float* scratch
+
+    cdef void fill(self, Py_ssize_t panel, const float* lines, double error, int32_t* words) noexcept nogil
+    cdef int32_t* words_of(self, Py_ssize_t panel) noexcept nogil
+    cdef pm_sketch part(self, Py_ssize_t first_panel, Py_ssize_t n_panels) noexcept nogil
+    cdef int make_room(self, Py_ssize_t n_candidates) except -1
+    cdef void encode(self, Py_ssize_t slot, const double* candidate) noexcept
