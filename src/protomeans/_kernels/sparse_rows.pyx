@@ -30,6 +30,8 @@ cdef class SparseRows:
         if self.n_entries:
             self.columns = <char*>address(columns, np.int64 if self.is_wide else np.int32, self.n_entries)
             self.values = <char*>address(values, np.float64 if self.is_double else np.float32, self.n_entries)
+        else:  # never read, but C allows no arithmetic on a null pointer
+            self.columns = self.values = <char*>self.starts
         if weights is not None:
             self.weights = doubles(weights, self.n_rows)
         self.norms = np.empty(self.n_rows)
