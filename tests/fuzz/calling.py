@@ -43,8 +43,7 @@ def parameters(function):
 
 def sound_arguments(function):
     given = inspect.signature(function).parameters
-    # A flag may share its name with an array elsewhere.
-    return {name: SOUND[name] for name in given if name in SOUND and given[name].default is not False}
+    return {name: SOUND[name] for name in given if name in SOUND}
 
 
 def build(kind, **options):

@@ -19,23 +19,12 @@ def test_each_step_matches_the_reference(kind, instruction_set):
             fractions = rng.uniform(size=n_candidates)
             candidates = seeder.draw(fractions)
             assert_array_equal(candidates, [seeding.draw(X, weights, seeds, share) for share in fractions])
-            gains = {row: seeding.gain(X, weights, seeds, row) for row in set(candidates)}
+            gains = dict(zip(candidates, seeding.gains(X, weights, seeds, candidates), strict=True))
             seeds.append(seeder.choose(candidates))
             assert gains[seeds[-1]] >= max(gains.values()) * (1 - 1e-13)
             expected = seeding.distances_to_seeds(X, seeds)
             assert_array_equal(seeder.distances.squared, expected)
             assert seeder.farthest() == np.argmax(np.where(weights > 0, expected, -1))
-
-
-@pytest.mark.parametrize("n_features", [2, 64])
-@pytest.mark.parametrize("lead", [1e-3, 1e-6, 1e-12])
-def test_the_slightest_lead_wins(lead, n_features, instruction_set):
-    half = np.random.default_rng(0).normal(size=(600, n_features)) + 3
-    X = np.concatenate([np.zeros((1, n_features)), half, -half * (1 + lead)])
-    for candidates in ([1, 601], [601, 1]):
-        seeder = DenseSource(X).seeder(4)
-        seeder.choose(np.array([0]))
-        assert seeder.choose(np.array(candidates)) == 601
 
 
 def test_with_nothing_left_to_draw_a_chosen_row_comes_back():

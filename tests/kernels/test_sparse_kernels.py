@@ -94,7 +94,7 @@ def test_seeding_steps(instruction_set, n_candidates):
         fractions = rng.random(n_candidates)
         candidates = seeder.draw(fractions)
         assert candidates.tolist() == [seeding.draw(X, weights, seeds, share) for share in fractions]
-        best = max(candidates, key=lambda row: seeding.gain(X, weights, seeds, row))
+        best = candidates[np.argmax(seeding.gains(X, weights, seeds, candidates))]
         seeds.append(seeder.choose(candidates))
         assert seeds[-1] == best
         squared = squared_distances(X, X[seeds]).min(axis=1)

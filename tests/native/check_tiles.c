@@ -13,7 +13,7 @@ enum { BLOBS, TIES, NEAR_TIES, FAR_FROM_ZERO, OUTLIERS, N_KINDS };
 
 static const pm_tiles *tiles;
 static uint64_t digest, random_state;
-static long n_rows_seen, n_rows_rechecked;
+static long n_rows_seen, n_rows_rechecked, n_pairs_spared;
 
 /* The problem. Centres are copies of rows, zero-padded to `stride`. */
 static int d, stride, is_double;
@@ -165,6 +165,44 @@ static void check_balls(const pm_frame *frame, const pm_centers *packed, pm_batc
     }
 }
 
+/* The centres are the candidates. D is the distance to one of them, and by turns a little more. */
+static void check_sketch(const pm_frame *frame, const float *panels, float *scratch) {
+    static int32_t words[N * MAX_D];
+    float codes[K * MAX_D], steps[K], offsets[K], norms[N], nearest[N], weights[N];
+    double gains[K] = {0}, squared[N], to_frame = frame->scale * frame->scale;
+    uint16_t marks[K][N_PANELS];
+    pm_grid grids[N_PANELS];
+    pm_sketch sketch = {.words = words, .grids = grids, .norms = norms, .n_panels = N_PANELS, .n_features = d,
+                        .n_words = (d + 3) / 4, .candidates = {.words = codes, .steps = steps, .offsets = offsets},
+                        .error = (float)(sqrt(d) / (2 * PM_CODE_NORM) + 0x1p-18)};
+    pm_frame coding = make_frame(1);
+    coding.center_size = coding.n_words = 2 * sketch.n_words, coding.error = sketch.error;
+    for (int c = 0; c < K; c++) tiles->pack_center(&coding, centers + c * stride, &sketch.candidates, c, scratch);
+    for (int p = 0; p < N_PANELS; p++) {
+        const float *panel = panels + p * frame->panel_size;
+        float most = 0;
+        for (int lane = 0; lane < PM_LANES; lane++) most = fmaxf(most, panel[d * PM_LANES + lane]);
+        tiles->sketch_panel(&sketch, p, panel, most <= PM_ROW_LIMIT ? 0x1p-22f * sqrtf(most) : INFINITY,
+                            words + p * PM_LANES * sketch.n_words);
+    }
+    for (int i = 0; i < N; i++) {
+        squared[i] = expected[i][i % K] * (1 + i % 2 * 1e-9);
+        nearest[i] = (float)fmin(squared[i] * to_frame, 2.0 * PM_TRUST_LIMIT), weights[i] = 1;
+    }
+    tiles->tally_sketch(&sketch, &(pm_tally){.n_candidates = K, .nearest = nearest, .weights = weights,
+                                             .marks = marks[0], .marks_stride = N_PANELS, .gains = gains});
+    for (int c = 0; c < K; c++) {
+        double gain = 0;
+        for (int i = 0; i < N; i++) {
+            int is_marked = marks[c][i / PM_LANES] >> i % PM_LANES & 1;
+            REQUIRE(is_marked || expected[i][c] >= squared[i]);
+            gain += fmax(squared[i] - expected[i][c], 0) * to_frame;
+            n_pairs_spared += !is_marked;
+        }
+        REQUIRE(!(gains[c] < gain));
+    }
+}
+
 static void check_filter(int quantized) {
     static float panels[N * (MAX_D + 2)], scratch[(PM_LANES + 4) * MAX_D], scores[N * SLOTS];
     float words[(K + 1) * MAX_D] = {0}, steps[K + 1] = {0}, offsets[K + 1] = {[K] = PM_STRAY_OFFSET};
@@ -185,7 +223,8 @@ static void check_filter(int quantized) {
     tiles->set_limits(&frame, &packed, &batch, 0);
     check_winners(&frame, &batch);
     if (quantized) check_lines(&frame, &packed, &batch, scratch);
-    else check_balls(&frame, &packed, batch);
+    if (!quantized) check_balls(&frame, &packed, batch);
+    if (!quantized) check_sketch(&frame, panels, scratch);
 }
 
 static void check_pairs(void) {
@@ -235,7 +274,7 @@ int main(void) {
     for (int t = 0, n_tables = pm_supported_tiles(tables); t < n_tables; t++) {
         tiles = tables[t];
         digest = random_state = 1;
-        n_rows_seen = n_rows_rechecked = 0;
+        n_rows_seen = n_rows_rechecked = n_pairs_spared = 0;
         for (size_t w = 0; w < sizeof widths / sizeof *widths; w++) {
             for (int problem = 0; problem < 2 * N_KINDS; problem++) {
                 d = widths[w];
@@ -250,7 +289,7 @@ int main(void) {
             }
         }
         /* A filter that decided nothing would get every label right too. */
-        REQUIRE(0 < n_rows_rechecked && n_rows_rechecked < n_rows_seen / 2);
+        REQUIRE(0 < n_rows_rechecked && n_rows_rechecked < n_rows_seen / 2 && n_pairs_spared > n_rows_seen);
         printf("%08lx%08lx %s\n", (unsigned long)(digest >> 32), (unsigned long)(digest & 0xffffffff), tiles->name);
     }
     return 0;

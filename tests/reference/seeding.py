@@ -11,9 +11,10 @@ def distances_to_seeds(X, seeds):
     return squared_distances(X, X[seeds]).min(axis=1)
 
 
-def gain(X, weights, seeds, candidate):
-    """How much the candidate would lower the sum of w·D."""
-    return fsum(weights * (distances_to_seeds(X, seeds) - distances_to_seeds(X, [*seeds, candidate])))
+def gains(X, weights, seeds, candidates):
+    """How much each candidate would lower the sum of w·D."""
+    falls = distances_to_seeds(X, seeds) - squared_distances(X, X[candidates]).T
+    return [fsum(weights * np.maximum(fall, 0)) for fall in falls]
 
 
 def draw(X, weights, seeds, fraction):

@@ -23,7 +23,7 @@ from protomeans._kernels.seeding import SeedDistances
 from protomeans._kernels.sketch import MAX_FEATURES
 
 _FEW_ROWS = 2048
-_FEW_SEEDS = 4
+_FEW_SEEDS = 12
 _PATIENCE = 8  # a sketch is dropped once it has wasted as much as this many passes would save
 
 _PROJECTED_FEATURES = range(48, 4097)
@@ -89,10 +89,8 @@ class GreedyChoice:
             shares = _marked_shares(probes, sample, axes, self.n_seeds, n_threads)
 
         per_feature, per_mark = (n_candidates + 2) / 16, 80 + d / 3
-        costs = {
-            count: count * per_feature + n_candidates * shares[count - 1] * per_mark + d * count / 8 / self.n_seeds
-            for count in counts
-        }
+        per_axis = per_feature + d / 8 / self.n_seeds  # projecting is paid for once
+        costs = {count: count * per_axis + n_candidates * shares[count - 1] * per_mark for count in counts}
         count = min(costs, key=costs.__getitem__)
         return evened_out(axes[:count], n_threads) if costs[count] < 0.8 * d * per_feature else None
 
@@ -101,6 +99,7 @@ def _marked_shares(probes: Doubles, sample: Doubles, axes: Doubles, n_seeds: int
     """For each number of leading axes, the share of rows that a candidate marks in a typical step."""
     seeds, candidates = sample[: n_seeds // 4 + 1], sample[-_PROBES:]
     nearest = all_pairs(probes, seeds, "squared", n_threads).min(axis=1)
-    gaps = all_pairs(probes, axes, "dot", n_threads) - all_pairs(candidates, axes, "dot", n_threads)[:, np.newaxis]
+    probes, candidates = (all_pairs(points, axes, "dot", n_threads) for points in (probes, candidates))
+    gaps = probes - candidates[:, np.newaxis]
     shares: Doubles = (np.square(gaps).cumsum(axis=2) <= nearest[:, np.newaxis]).mean(axis=(0, 1))
     return shares

@@ -22,7 +22,7 @@ cdef class FloatPanels:
     def __init__(self, Frame frame not None):
         cdef Py_ssize_t d = frame.c.n_features
         self.frame, self.c, self.arena = frame, frame.c, Arena()
-        self.c.quantized, self.c.n_words, self.c.panel_size = False, d, (d + 1) * LANES
+        self.c.quantized, self.c.n_words, self.c.center_size, self.c.panel_size = False, d, d, (d + 1) * LANES
         self.panels = <float*>self.arena.empty(4 * frame.rows.n_threads * self.c.panel_size)
 
     cdef const float* pack(self, const void** pointers, bint is_double, int worker) noexcept nogil:
@@ -61,6 +61,7 @@ cdef class Sketch:
         self.coding = frame.c
         self.coding.quantized, self.coding.error = True, self.c.error
         self.coding.n_features, self.coding.n_words = d, 2 * self.c.n_words
+        self.coding.center_size = self.coding.n_words
         self.coding.line_size = round_up(self.coding.n_words + 2, LANES)
         self.scratch = <float*>self.arena.zeros(4 * (LANES + 4) * self.coding.line_size)
         if n_axes:
