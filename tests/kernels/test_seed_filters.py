@@ -6,6 +6,7 @@ from hard_data import KINDS, blobs, problems, thin_sheet
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import seeding
 
+from protomeans import kmeans_plusplus
 from protomeans._algorithms import seed_strategy
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.principal_axes import evened_out, principal_axes
@@ -112,6 +113,16 @@ def test_the_filter_suits_the_rows(monkeypatch):
     assert last_filter(specks, 40) is PanelFilter
     assert last_filter(noise, 3) is PanelFilter
     assert last_filter(noise, 16, spare_bytes=1000) is PanelFilter
+
+
+@pytest.mark.parametrize("scale", [1e-50, 1e-310])
+def test_underflow_in_the_axes_is_no_error(scale, monkeypatch):
+    monkeypatch.setattr(seed_strategy, "_PROJECTED_JOB", 0)
+    X = thin_sheet(np.random.default_rng(0), 2100, 300)
+    X[:, ::2] *= scale
+    expected = kmeans_plusplus(X, 40, random_state=0)[1]
+    with np.errstate(all="raise"):
+        assert_array_equal(kmeans_plusplus(X, 40, random_state=0)[1], expected)
 
 
 def test_principal_axes_span_a_sheet():

@@ -60,9 +60,10 @@ class GreedyChoice:
         if self.X is None or is_small or d > MAX_FEATURES or n * (d + 4) > self.spare_bytes:
             return PanelFilter(self.frame, self.spare_bytes)
         if d in _PROJECTED_FEATURES and n * self.n_seeds >= _PROJECTED_JOB:
-            axes = self._worthwhile_axes(self.X, n_candidates)
-            if axes is not None:
-                return ProjectedFilter(self.frame, axes)
+            with np.errstate(all="ignore"):  # any axes give right answers
+                axes = self._worthwhile_axes(self.X, n_candidates)
+                if axes is not None:
+                    return ProjectedFilter(self.frame, axes)
         return SketchFilter(self.frame)
 
     def _review(self) -> None:
@@ -84,9 +85,8 @@ class GreedyChoice:
         # Steps of the golden ratio spread any part of the sample over all the rows.
         fractions = np.arange(_PROBES + _SAMPLE_ROWS) * (math.sqrt(5) - 1) / 2 % 1
         probes, sample = np.split(X[(fractions * n).astype(np.intp)].astype(np.float64), [_PROBES])
-        with np.errstate(all="ignore"):
-            axes = principal_axes(sample, counts[-1], n_threads)
-            shares = _marked_shares(probes, sample, axes, self.n_seeds, n_threads)
+        axes = principal_axes(sample, counts[-1], n_threads)
+        shares = _marked_shares(probes, sample, axes, self.n_seeds, n_threads)
 
         per_feature, per_mark = (n_candidates + 2) / 16, 80 + d / 3
         per_axis = per_feature + d / 8 / self.n_seeds  # projecting is paid for once
