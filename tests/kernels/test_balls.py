@@ -1,5 +1,7 @@
 """The tree of balls, on enough rows to fill every level, and the curve that orders them."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hard_data import KINDS
@@ -11,7 +13,9 @@ from protomeans import KMeans
 from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._kernels.balls import Balls
+from protomeans._kernels.codebook import Codebook
 from protomeans._kernels.curve import curve_order
+from protomeans._kernels.frame import Frame
 from protomeans._kernels.rows import Rows
 
 
@@ -37,6 +41,18 @@ def test_balls_spare_most_distances_in_few_dimensions(n_features, algorithm):
     lloyd(partition, X[:100], max_iter=3)
     assert isinstance(partition.assignment.kernel, Balls)
     assert partition.assignment.kernel.n_pairs < 0.12 * 100 * len(X)
+
+
+def test_the_levels_share_one_panel_of_scores():
+    n_clusters, X = 100_000, np.zeros((16, 2))
+    codebook = Codebook(Frame(Rows(X, None, 1)), n_clusters)
+    tracemalloc.start()
+    try:
+        Balls(codebook, np.empty(len(X), np.int32), 0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 1 < peak / (4 * 16 * n_clusters) < 2
 
 
 def test_balls_are_given_up_when_most_rows_share_a_cell():

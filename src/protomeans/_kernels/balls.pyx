@@ -10,7 +10,7 @@ from cython cimport final
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
-from protomeans._kernels.batch cimport Desk, equip
+from protomeans._kernels.batch cimport Desk
 from protomeans._kernels.buffers cimport ceil_div
 from protomeans._kernels.codebook cimport Codebook
 from protomeans._kernels.panels cimport Panels
@@ -45,7 +45,7 @@ cdef class Balls(SortedScan):
     cdef bint started
 
     def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_bytes):
-        super().__init__(codebook, labels, TOP + 1)  # a panel for each level
+        super().__init__(codebook, labels, 1)
         cdef Py_ssize_t n_panels
         cdef Level* balls
         cdef int level
@@ -63,17 +63,22 @@ cdef class Balls(SortedScan):
         self.equip_sieves()
 
     cdef int equip_sieves(self) except -1:
-        cdef Py_ssize_t i, k = self.codebook.n_centers
+        """A level keeps its list and winners while those below work. The scores are needed only within a sift."""
+        cdef Py_ssize_t i, slot, k = self.codebook.n_centers
+        cdef pm_batch* lowest
+        cdef pm_batch* batch
         self.sieves = <Sieve*>self.arena.empty(self.n_workers * (TOP + 1) * sizeof(Sieve))
         for i in range(self.n_workers * (TOP + 1)):
             self.sieves[i].rivals = <uint32_t*>self.arena.empty(4 * LANES * ceil_div(k, 32))
             self.sieves[i].positions = <int32_t*>self.arena.empty(4 * LANES)
-            if i % (TOP + 1) == 0:
-                self.sieves[i].batch = &self.desks[i // (TOP + 1)].batch
-            else:
-                self.sieves[i].batch = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
-                equip(self.sieves[i].batch, self.arena, 1, k)
-                self.sieves[i].batch.n_slots = k
+            batch = lowest = &self.desks[i // (TOP + 1)].batch
+            if i % (TOP + 1):
+                batch = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
+                batch.scores, batch.winners = lowest.scores, <int32_t*>self.arena.empty(4 * LANES)
+                batch.ids, batch.n_slots = <int32_t*>self.arena.empty(4 * k), k
+                for slot in range(k):
+                    batch.ids[slot] = slot
+            self.sieves[i].batch = batch
         return 0
 
     def assign(self):
