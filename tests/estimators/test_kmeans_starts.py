@@ -17,6 +17,12 @@ def start(init, rows, k, weights=None, seed=0):
     return SEEDINGS[init](make_source(rows, weights), k, np.random.RandomState(seed))
 
 
+def test_more_trials_than_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr("protomeans._machine.available_memory", lambda: 10**8)
+    with pytest.raises(MemoryError, match="Lower n_local_trials"):
+        kmeans_plusplus(np.arange(200_000.0)[:, np.newaxis], 2, n_local_trials=5000)
+
+
 @pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
 @pytest.mark.parametrize("n_local_trials", [None, 1, 19])
 def test_plusplus_picks_scikit_learns_rows_and_leaves_its_stream(weights, n_local_trials):
