@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from comparing import assert_strictly_close
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster import vq as scipy_vq
 
@@ -45,7 +46,7 @@ def test_vq_of_no_observations():
 def test_kmeans_gives_scipys_answer_and_its_own_distortion(obs, seed, thresh):
     codebook, distortion = kmeans(obs, 5, 3, thresh, **SEEDS[seed]())
     expected = scipy_vq.kmeans(obs, 5, 3, thresh, **SEEDS[seed]())
-    assert_allclose(codebook, expected[0], strict=True)
+    assert_strictly_close(codebook, expected[0])
     assert distortion == pytest.approx(scipy_vq.vq(obs, codebook)[1].mean())
 
 
@@ -66,7 +67,7 @@ def test_kmeans_drops_the_codes_that_scipy_drops(seed, thresh):
 def test_kmeans2_gives_scipys_centres_and_their_labels(obs, seed, minit, n_iter):
     centers, labels = kmeans2(obs, 4, n_iter, minit=minit, **SEEDS[seed]())
     expected = scipy_vq.kmeans2(obs, 4, n_iter, minit=minit, **SEEDS[seed]())[0]
-    assert_allclose(centers, expected, atol=1e-10, strict=True)
+    assert_strictly_close(centers, expected, atol=1e-10)
     assert_array_equal(labels, vq(obs, centers)[0], strict=True)
 
 
@@ -111,11 +112,11 @@ def test_float32_stays_float32():
 
 
 def test_whiten(obs):
-    assert_allclose(whiten(obs), scipy_vq.whiten(obs), strict=True)
+    assert_strictly_close(whiten(obs), scipy_vq.whiten(obs))
     for scale in 1e-200, 1e200:
         assert_allclose(whiten(obs * scale), whiten(obs))
     counts = (obs * 10).astype(np.int8)
-    assert_allclose(whiten(counts), scipy_vq.whiten(counts), strict=True)
+    assert_strictly_close(whiten(counts), scipy_vq.whiten(counts))
 
 
 def test_whiten_leaves_a_constant_feature_and_passes_nan_on_request():

@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from comparing import assert_strictly_close
 from numpy.testing import assert_allclose, assert_array_equal
 
 import protomeans
@@ -38,9 +39,9 @@ def test_a_fit_equals_the_dense_one(init, weights, dtype):
     dense, model = (fit(data, sample_weight=weights, init=init, n_init=2) for data in (X, matrix))
     assert_array_equal(model.labels_, dense.labels_)
     assert_array_equal(model.predict(matrix), model.labels_)
-    assert_allclose(model.cluster_centers_, dense.cluster_centers_, atol=1e-7, strict=True)
+    assert_strictly_close(model.cluster_centers_, dense.cluster_centers_, atol=1e-7)
     assert_allclose(model.inertia_history_, dense.inertia_history_)
-    assert_allclose(model.transform(matrix), model.transform(X), rtol=1e-6, strict=True)
+    assert_strictly_close(model.transform(matrix), model.transform(X), rtol=1e-6)
     assert model.score(matrix, sample_weight=weights) == -model.inertia_
 
 
