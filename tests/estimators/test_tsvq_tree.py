@@ -11,7 +11,7 @@ from reference.tsvq import descend
 from scipy.cluster import hierarchy
 from sklearn.exceptions import NotFittedError
 
-from protomeans import TSVQ
+from protomeans import TSVQ, BisectingKMeans
 
 X = blobs(np.random.default_rng(0), 400, 4)
 
@@ -77,6 +77,14 @@ def test_linkage_is_valid_and_agrees_with_every_cut(model):
         groups, cut = hierarchy.fcluster(linkage, k, "maxclust")[model.labels_], model.cut(k)
         assert len(set(groups)) == len(set(zip(groups, cut.labels_, strict=True))) == k
         assert_allclose(linkage[-k, 2], cut.inertia_)
+
+
+def test_bisecting_linkage_groups_the_rows_as_a_smaller_fit_does():
+    model, smaller = (BisectingKMeans(k, random_state=0).fit(X) for k in (9, 4))
+    linkage = model.to_linkage()
+    groups = hierarchy.fcluster(linkage, 4, "maxclust")[model.labels_]
+    assert len(set(groups)) == len(set(zip(groups, smaller.labels_, strict=True))) == 4
+    assert_allclose(linkage[-4, 2], smaller.inertia_)
 
 
 def test_tree_of_one_leaf():

@@ -1,11 +1,14 @@
 """The base of every estimator, and the only module that imports scikit-learn.
 
 A subclass sets ``__module__ = "protomeans"``, so that its pickles name the public path. Its `fit`
-works on local variables and ends with one `_commit`. Fitted attributes, private ones too, end in "_".
+works on local variables and ends with one `_commit`. Fitted attributes, private ones too, end in "_" and
+are annotated in the body of the class, which is how `_commit` tells them from those of a user's subclass.
 """
 
 from __future__ import annotations
 
+import inspect
+from functools import lru_cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Self
 
@@ -45,6 +48,13 @@ __all__ = [
 PICKLE_FORMAT = 1
 
 
+@lru_cache
+def _own_fitted_names(classes: tuple[type, ...]) -> frozenset[str]:
+    """The fitted attributes that this package declares in any of these classes."""
+    own = [kind for kind in classes if kind.__module__.partition(".")[0] == "protomeans"]
+    return frozenset(name for kind in own for name in inspect.get_annotations(kind) if name.endswith("_"))
+
+
 class Estimator(BaseEstimator):
     """Fitted state that changes all at once, the features that it was fitted on, and pickling."""
 
@@ -53,7 +63,8 @@ class Estimator(BaseEstimator):
 
     def _commit(self, X: object, n_features: int, /, **fitted: object) -> Self:
         """Replace the whole fitted state in one step. `X` is the caller's own, for its column names."""
-        state = {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        stale = _own_fitted_names(self.__class__.__mro__)
+        state = {name: value for name, value in vars(self).items() if name not in stale}
         state.update(fitted, n_features_in_=n_features)
         if (names := column_names(X)) is not None:
             state["feature_names_in_"] = names

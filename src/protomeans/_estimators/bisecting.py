@@ -21,7 +21,7 @@ _GROWTH_OF = {"biggest_inertia": "distortion", "largest_cluster": "size"}
 class BisectingKMeans(TreeModel):
     """Clusters made by splitting one in two at a time, with the parameters of scikit-learn's class.
 
-    It grows the same tree as `TSVQ`, which adds limits, cuts, paths and a linkage matrix.
+    It grows the same tree as `TSVQ`, which adds limits, cuts and paths.
 
     Parameters
     ----------

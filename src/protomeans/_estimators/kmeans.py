@@ -49,7 +49,7 @@ class KMeans(BoundedModel):
     objective_tol : float, default=0.0
         Stop when the objective's decrease, divided by the objective, is under this. 0 turns it off.
     verbose : int or bool, default=0
-        Print the objective after each iteration.
+        Print the objective after each iteration, and whenever `refine` lowers it.
     random_state : int, RandomState or Generator, optional
         None draws from NumPy's global stream.
     copy_x : bool, default=True

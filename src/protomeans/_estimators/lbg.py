@@ -33,7 +33,7 @@ class LBG(BoundedModel):
     objective_tol : float, default=0.0
         End a level when the objective's decrease, divided by the objective, is under this. 0 turns it off.
     verbose : int or bool, default=0
-        Print the objective after each iteration. Each level counts as a run.
+        Print the objective after each iteration of each level.
     random_state : int, RandomState or Generator, optional
         None draws from NumPy's global stream.
     algorithm, n_threads, memory_limit, progress
@@ -115,7 +115,14 @@ class LBG(BoundedModel):
         source = self._make_source(X, sample_weight)
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
         max_iter, n_levels = check_integer("max_iter", self.max_iter), count_levels(n_clusters)
-        with Progress("LBG", max_iter, n_levels, progress=self.progress, verbose=self.verbose) as progress:
+
+        def describe(level: int, iteration: int) -> str:
+            size = min(2 ** (level - 1), n_clusters)
+            return f"Level {level}, codebook of {size}, iteration {iteration}: inertia"
+
+        with Progress(
+            "LBG", max_iter, n_levels, progress=self.progress, verbose=self.verbose, describe=describe
+        ) as progress:
             levels = lbg(
                 source,
                 n_clusters,

@@ -153,7 +153,13 @@ class MiniBatchKMeans(CenterModel):
         rng = check_random_state(self.random_state)
         centers = self._seed(source, rng)
 
-        with Progress("MiniBatchKMeans", max_steps, progress=self.progress, verbose=self.verbose) as progress:
+        with Progress(
+            "MiniBatchKMeans",
+            max_steps,
+            progress=self.progress,
+            verbose=self.verbose,
+            describe=lambda _, step: f"Step {step} of at most {max_steps}: estimated inertia",
+        ) as progress:
             descent = mini_batch.mini_batch_kmeans(
                 source,
                 centers,

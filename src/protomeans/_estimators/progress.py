@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +17,7 @@ _DELAY_SECONDS = 0.5
 class Progress:
     """A context whose `on_iteration` suits the Lloyd loop. A count of 1 begins the next run.
 
-    Refinement gets as much of the bar as all the runs together.
+    `describe` words a line from the run and the count. Refinement gets as much of the bar as all the runs.
     """
 
     def __init__(
@@ -27,21 +29,24 @@ class Progress:
         progress: object,
         verbose: object = 0,
         refining: bool = False,
+        describe: Callable[[int, int], str] = "Run {}, iteration {}: inertia".format,
     ) -> None:
         self._max_iter, self._length = max_iter, max_iter * n_runs
-        self._run = 0
-        is_flag = isinstance(verbose, (bool, np.bool_))
-        self._verbose = verbose if is_flag else check_integer("verbose", verbose, 0)
+        self._run, self._lowest_refined = 0, math.inf
+        self._verbose, self._describe = check_verbose(verbose), describe
         total = self._length * (2 if refining else 1)
         self._bar = _open_bar(title, total) if check_flag("progress", progress) else None
 
     def on_iteration(self, iteration: int, objective: float) -> None:
         self._run += iteration == 1
         if self._verbose:
-            print(f"Run {self._run}, iteration {iteration}: inertia {objective:.9g}")
+            print(f"{self._describe(self._run, iteration)} {objective:.9g}")
         self._show((self._run - 1) * self._max_iter + iteration, objective)
 
     def on_refinement(self, share: float, objective: float) -> None:
+        if self._verbose and (rounded := float(f"{objective:.9g}")) < self._lowest_refined:
+            print(f"Refining: inertia {rounded:.9g}")
+            self._lowest_refined = rounded
         self._show(self._length + self._length * round(100 * share) // 100, objective)
 
     def _show(self, position: int, objective: float) -> None:
@@ -58,6 +63,10 @@ class Progress:
                 # The total was only a limit, and a fit that converges early is complete.
                 self._bar.total = self._bar.n
             self._bar.close()
+
+
+def check_verbose(verbose: object) -> bool:
+    return bool(verbose if isinstance(verbose, (bool, np.bool_)) else check_integer("verbose", verbose, 0))
 
 
 def _open_bar(title: str, total: int) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from protomeans._algorithms.bisection import Rules
 from protomeans._algorithms.source import Source
-from protomeans._algorithms.tree import Tree, descend
+from protomeans._algorithms.tree import Tree, descend, linkage
 from protomeans._algorithms.tsvq import GrownTree, tsvq
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.center_model import CenterModel
@@ -39,6 +39,20 @@ class TreeModel(CenterModel):
     node_distortions_: Doubles
     n_iter_: int
 
+    def to_linkage(self) -> Doubles:
+        """Return the tree as a SciPy linkage matrix, whose observations are the leaves.
+
+        Returns
+        -------
+        linkage : ndarray of shape (n_leaves - 1, 4)
+            The splits undone, last first. A merge's height is the inertia of the tree that it leaves, so
+            ``fcluster(linkage, k, "maxclust")`` groups the leaves as they were when there were k.
+        """
+        tree = self._tree()
+        if len(tree.leaves) < 2:
+            raise ValueError("A linkage matrix needs two leaves, and this tree has one. Fit a larger tree.")
+        return linkage(tree)
+
     def _grow(
         self,
         source: Source,
@@ -63,8 +77,13 @@ class TreeModel(CenterModel):
             objective_tol,
             min_leaf_size,
         )
-        title = type(self).__name__
-        with Progress(title, n_leaves - 1, progress=self.progress, verbose=self.verbose) as progress:
+        with Progress(
+            type(self).__name__,
+            n_leaves - 1,
+            progress=self.progress,
+            verbose=self.verbose,
+            describe=lambda _, split: f"Split {split}, {split + 1} leaves: inertia",
+        ) as progress:
             return tsvq(
                 source,
                 n_leaves,

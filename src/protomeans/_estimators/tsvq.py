@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protomeans._algorithms.tree import cut, leaves_in_order, linkage, path_bits
+from protomeans._algorithms.tree import cut, leaves_in_order, path_bits
 from protomeans._algorithms.tsvq import GROWTH_RULES, GrownTree
-from protomeans._arrays import Doubles
 from protomeans._estimators.arrays import check_indices
 from protomeans._estimators.base import ConvergenceWarning
 from protomeans._estimators.caller import warn
@@ -218,17 +217,3 @@ class TSVQ(TreeModel):
         grown = GrownTree(smaller, relabelling[labels], self._fitted("n_iter_"))
         vars(model).update(fitted_attributes(grown), n_clusters=n_leaves)
         return model
-
-    def to_linkage(self) -> Doubles:
-        """Return the tree as a SciPy linkage matrix, whose observations are the leaves.
-
-        Returns
-        -------
-        linkage : ndarray of shape (n_leaves - 1, 4)
-            The splits undone, last first. A merge's height is the inertia of the tree that it leaves, so
-            ``fcluster(linkage, k, "maxclust")`` groups the leaves as ``cut(k)`` does.
-        """
-        tree = self._tree()
-        if len(tree.leaves) < 2:
-            raise ValueError("A linkage matrix needs two leaves, and this tree has one. Fit a larger tree.")
-        return linkage(tree)
