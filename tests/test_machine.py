@@ -2,7 +2,9 @@
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -29,6 +31,7 @@ def system(tmp_path, monkeypatch):
     monkeypatch.setattr(_machine, "_CGROUPS", str(tmp_path / "cgroup"))
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(16)), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.delenv("PYTHON_CPU_COUNT", raising=False)
     write({"proc/meminfo": "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB"})
     yield write
     _machine._cpu_quota.cache_clear()
@@ -51,6 +54,39 @@ def test_cgroup_v2_limits_of_an_ancestor_hold_and_cache_is_free(system):
         }
     )
     assert (_machine.available_memory(), _machine.usable_cores()) == (3 * GB, 3)
+
+
+def test_the_throttling_limit_of_a_cgroup_holds(system):
+    files = {"memory.max": 4 * GB, "memory.high": 3 * GB, "memory.current": GB}
+    system({"proc/self/cgroup": "0::/app"} | {f"cgroup/app/{name}": text for name, text in files.items()})
+    assert _machine.available_memory() == 2 * GB
+
+
+def test_windows_is_asked_for_its_free_memory(system, monkeypatch):
+    def fill(status):
+        assert status[0] == len(bytes(status))
+        status[1:5] = 32 * GB, 5 * GB, 40 * GB, 9 * GB
+        return 1
+
+    system({"proc/meminfo": ""})
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(
+        _machine, "_system_library", {"kernel32": SimpleNamespace(GlobalMemoryStatusEx=fill)}.get
+    )
+    assert _machine.available_memory() == 5 * GB
+
+
+@pytest.mark.parametrize(("status", "free"), [(0, 4 * GB), (-1, 16 * GB)])
+def test_macos_is_asked_for_its_free_memory(system, monkeypatch, status, free):
+    def fill(name, percent, *_):
+        percent[0] = {b"kern.memorystatus_level": 25}[name]
+        return status
+
+    system({"proc/meminfo": ""})
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(_machine, "_installed", lambda: 16 * GB)
+    monkeypatch.setattr(_machine, "_system_library", lambda name: SimpleNamespace(sysctlbyname=fill))
+    assert _machine._free_in_system() == free
 
 
 def test_cgroup_v1_in_a_container_that_sees_only_its_own_group(system):
@@ -88,6 +124,21 @@ def test_refusal_gives_the_sizes_and_the_remedy(system):
 def test_omp_num_threads_lowers_the_default(system, monkeypatch, text, cores):
     monkeypatch.setenv("OMP_NUM_THREADS", text)
     assert make_source([[0]]).n_threads == cores
+
+
+@pytest.mark.parametrize(("text", "cores"), [("3", 3), ("99", 16), ("default", 16)])
+def test_pythons_cpu_count_lowers_the_default(system, monkeypatch, text, cores):
+    monkeypatch.setenv("PYTHON_CPU_COUNT", text)
+    assert default_threads() == cores
+    monkeypatch.setitem(sys._xoptions, "cpu_count", "5")
+    assert default_threads() == 5
+
+
+def test_a_threadpoolctl_limit_holds_for_its_own_thread_alone(system):
+    with threadpool_limits(3), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(default_threads).result() == 16
+        pool.submit(threadpool_limits, 2, "protomeans").result()
+        assert (default_threads(), pool.submit(default_threads).result()) == (3, 2)
 
 
 def test_threadpoolctl_sees_limits_and_restores_the_pool(system):

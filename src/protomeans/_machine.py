@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import sys
@@ -17,6 +18,7 @@ _ALWAYS_FITS = 16 << 20
 # A cgroup's limit, its usage, and the prefix of its cache counters: version 2, then version 1.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ""),
+    ("memory.high", "memory.current", ""),  # Above this one a process is throttled almost to a halt.
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
 
@@ -36,12 +38,13 @@ def require_memory(n_bytes: int, what: str, remedy: str) -> None:
 
 
 def usable_cores() -> int:
-    """The least of the CPU affinity, the cgroup quota and OMP_NUM_THREADS."""
+    """The least of the CPU affinity, the cgroup quota, Python's own count and OMP_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pythons = sys._xoptions.get("cpu_count") or os.environ.get("PYTHON_CPU_COUNT", "")
     # OpenMP allows a list, one count for each level of nesting.
-    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if requested.isdecimal() and int(requested) > 0:
-        cores = min(cores, int(requested))
+    for requested in str(pythons), os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]:
+        if requested.strip().isdecimal() and int(requested) > 0:
+            cores = min(cores, int(requested))
     return min(cores, _cpu_quota())
 
 
@@ -61,10 +64,36 @@ def _free_in_system() -> int:
     if kilobytes is not None:
         return 1024 * kilobytes
     try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        return {"win32": _free_on_windows, "darwin": _free_on_macos}.get(sys.platform, _installed)()
     except (AttributeError, ValueError, OSError):
-        # Windows does not overcommit, so there the allocation itself is refused.
         return sys.maxsize
+
+
+def _installed() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _free_on_windows() -> int:
+    """The lesser of the free physical memory and what may still be committed."""
+    # MEMORYSTATUSEX opens with its own size and the load. Totals and what is available then alternate.
+    status = (ctypes.c_uint64 * 8)(64)
+    if not _system_library("kernel32").GlobalMemoryStatusEx(status):
+        return sys.maxsize
+    return int(min(status[2], status[4]))
+
+
+def _free_on_macos() -> int:
+    """The share of the memory that the kernel counts as available, which is what memory_pressure prints."""
+    percent, size = (ctypes.c_uint32 * 1)(), (ctypes.c_size_t * 1)(4)
+    sysctl = _system_library("libSystem.B.dylib").sysctlbyname
+    if sysctl(b"kern.memorystatus_level", percent, size, None, ctypes.c_size_t(0)) or not percent[0]:
+        return _installed()
+    return _installed() * int(percent[0]) // 100
+
+
+@cache
+def _system_library(name: str) -> ctypes.CDLL:
+    return ctypes.CDLL(name)
 
 
 def _free_in_cgroups() -> Iterator[int]:
