@@ -65,6 +65,26 @@ def test_fit_in_a_forked_child_after_one_in_the_parent():
     assert output_of(script) == ["0 True"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="counts the threads in /proc")
+def test_no_worker_is_alive_at_a_fork():
+    """Python counts the threads at a fork, and from 3.12 on warns if there are several."""
+    script = """
+        import os, time
+        X = np.random.default_rng(0).normal(size=(60_000, 16))
+        def n_threads():
+            time.sleep(0.05)  # The kernel lists a thread for a moment after its end.
+            return len(os.listdir("/proc/self/task"))
+        for _ in range(2):
+            protomeans.assign(X, X[:64], n_threads=4)
+            before = n_threads()
+            if os.fork() == 0:
+                os._exit(0)
+            print(before, n_threads(), os.wait()[1])
+    """
+    prelude = f"{NUMPY_ALONE}; import os; os.environ['OPENBLAS_NUM_THREADS'] = '1'"
+    assert output_of(script, prelude) == ["4 1 0"] * 2
+
+
 def test_fits_from_several_python_threads():
     X = np.random.default_rng(0).normal(size=(30_000, 12))
 
@@ -78,24 +98,21 @@ def test_fits_from_several_python_threads():
 @posix_only
 @pytest.mark.parametrize(("init", "n_threads"), [("X[:100_000]", 1), ("X[:100_000]", 2), ("'k-means++'", 2)])
 def test_ctrl_c_stops_one_long_iteration_and_keeps_the_earlier_fit(init, n_threads):
-    # One pass is 4e12 multiply-adds.
+    # One pass is 4e12 multiply-adds. The clocks count the process's own work, so a busy machine changes nothing.
     script = f"""
-        import os, signal, threading, time
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        import os, signal
         X = np.random.default_rng(0).random((600_000, 64), np.float32)
         model = protomeans.KMeans(3, n_threads={n_threads}).fit(X[:50])
         model.set_params(n_clusters=100_000, init={init}, max_iter=1)
-        def interrupt():
-            global sent
-            sent = time.monotonic()
-            os.kill(os.getpid(), signal.SIGINT)
-        threading.Timer(0.5, interrupt).start()
+        signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+        start = os.times().user
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.5)
         try:
             model.fit(X)
         except KeyboardInterrupt:
-            print(time.monotonic() - sent)
+            print(os.times().user - start)
         print(len(model.cluster_centers_), np.array_equal(model.predict(X[:50]), model.labels_))
     """
-    delay, state = output_of(script)
-    assert float(delay) < 1
+    work, state = output_of(script)
+    assert float(work) < 4
     assert state == "3 True"

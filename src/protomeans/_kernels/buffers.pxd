@@ -8,6 +8,7 @@ cdef class Arena:
 
     cdef void* empty(self, Py_ssize_t n_bytes) except NULL
     cdef void* zeros(self, Py_ssize_t n_bytes) except NULL
+    cdef char* adopt(self, object block) except NULL
 
 
 cdef void* address(object array, object dtype, Py_ssize_t size) except NULL

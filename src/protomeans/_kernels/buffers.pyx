@@ -18,6 +18,7 @@ cdef extern from *:
 cdef enum:
     CACHE_LINE = 64
     SMALL_BLOCK = 16384  # small requests share one block, since a tiny fit makes dozens
+    LARGE_BLOCK = 1 << 20
 
 cdef object BYTE = np.dtype(np.uint8), INT32 = np.dtype(np.int32), FLOAT64 = np.dtype(np.float64)
 
@@ -30,23 +31,28 @@ cdef class Arena:
 
     cdef void* empty(self, Py_ssize_t n_bytes) except NULL:
         cdef Py_ssize_t size
-        cdef char* start
         if SANITIZED:  # AddressSanitizer sees an overrun only at the end of a whole block
             self.blocks.append(np.empty(n_bytes, BYTE))
             return address(self.blocks[len(self.blocks) - 1], BYTE, n_bytes)
         n_bytes = round_up(max(n_bytes, 1), CACHE_LINE)
         if n_bytes > self.n_spare:
             size = max(n_bytes, SMALL_BLOCK)
-            block = np.empty(size + CACHE_LINE, BYTE)
-            self.blocks.append(block)
-            start = <char*>address(block, BYTE, size + CACHE_LINE)
-            self.spare, self.n_spare = start + (-<uintptr_t>start) % CACHE_LINE, size
+            self.spare, self.n_spare = self.adopt(np.empty(size + CACHE_LINE, BYTE)), size
         self.spare += n_bytes
         self.n_spare -= n_bytes
         return self.spare - n_bytes
 
     cdef void* zeros(self, Py_ssize_t n_bytes) except NULL:
-        return memset(self.empty(n_bytes), 0, n_bytes)
+        if SANITIZED or n_bytes < LARGE_BLOCK:
+            return memset(self.empty(n_bytes), 0, n_bytes)
+        # The system clears these pages as the passes first touch them: on every thread, and between looks for Ctrl-C.
+        return self.adopt(np.zeros(n_bytes + CACHE_LINE, BYTE))
+
+    cdef char* adopt(self, object block) except NULL:
+        """Keep a block alive, and return its first cache line."""
+        cdef char* start = <char*>address(block, BYTE, len(block))
+        self.blocks.append(block)
+        return start + (-<uintptr_t>start) % CACHE_LINE
 
 
 cdef void* address(object array, object dtype, Py_ssize_t size) except NULL:

@@ -6,9 +6,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* The system's header calls these two, and gives a clock, threads, and one lock with its condition. */
+/* The system's header calls these, and gives a clock, threads, and one lock with its condition. */
 static void help(int worker);
+#ifndef _WIN32
+static void stop_helpers(void);
 static void forget_helpers(void);
+#endif
 
 #ifdef _WIN32
 #include "system/win32.h"
@@ -42,11 +45,13 @@ static loop job;
 static share job_shares[PM_MAX_THREADS];
 static _Alignas(64) _Atomic uint64_t door;
 static _Alignas(64) atomic_bool owned;
-static atomic_int n_asleep, thread_limit;
+static atomic_bool stopping;
+static atomic_int n_asleep;
 static int n_helpers;
+static _Thread_local int thread_limit;
 
-int protomeans_get_thread_limit(void) { return atomic_load(&thread_limit); }
-void protomeans_set_thread_limit(int limit) { atomic_store(&thread_limit, limit); }
+int protomeans_get_thread_limit(void) { return thread_limit; }
+void protomeans_set_thread_limit(int limit) { thread_limit = limit; }
 
 /* One turn of a wait. It yields now and then, as the thread awaited may need this very core. */
 static void relax(unsigned turn) {
@@ -96,6 +101,7 @@ static void help(int worker) {
         await_job_after(seen, wanted);
         uint64_t state = atomic_load(&door);
         while ((state & DOOR_OPEN) && !atomic_compare_exchange_weak(&door, &state, state + 1)) {}
+        if (atomic_load(&stopping)) return; /* then the door was shut, since the stopper owns the pool */
         seen = job_number(state);
         if (!(state & DOOR_OPEN)) continue;
         wanted = worker < job.n_threads;
@@ -104,23 +110,42 @@ static void help(int worker) {
     }
 }
 
+static void announce_job(uint64_t opening) {
+    atomic_fetch_add(&door, DOOR_NEXT_JOB + opening);
+    if (!atomic_load(&n_asleep)) return;
+    lock();
+    wake_all();
+    unlock();
+}
+
+static bool take_pool(void) { return !atomic_exchange(&owned, true); }
+
+#ifndef _WIN32
+/* A pool in use is left alone: its owner may be waiting for a lock that this thread holds. */
+static void stop_helpers(void) {
+    if (!take_pool()) return;
+    atomic_store(&stopping, true);
+    announce_job(0);
+    while (n_helpers) join_helper(n_helpers--);
+    atomic_store(&stopping, false);
+    atomic_store(&owned, false);
+}
+
 static void forget_helpers(void) {
     n_helpers = 0;
     atomic_store(&door, 0);
     atomic_store(&n_asleep, 0);
+    atomic_store(&stopping, false);
     atomic_store(&owned, false);
 }
-
-static bool take_pool(void) {
-    watch_for_fork();
-    return !atomic_exchange(&owned, true);
-}
+#endif
 
 int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t grain, int n_threads,
                     int (*interrupted)(void)) {
     ptrdiff_t n_grains = (n_items + grain - 1) / grain;
     if (n_threads > PM_MAX_THREADS) n_threads = PM_MAX_THREADS;
     if (n_threads > n_grains) n_threads = (int)n_grains;
+    if (n_threads > 1) watch_for_fork();
     if (n_threads <= 1 || !take_pool()) {
         share everything = {0, n_items};
         return work(&(loop){body, context, grain, 1, &everything}, 0, interrupted);
@@ -133,12 +158,7 @@ int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t gr
         atomic_store(&job_shares[i].next, n_items * i / n_threads);
         job_shares[i].end = n_items * (i + 1) / n_threads;
     }
-    atomic_fetch_add(&door, DOOR_NEXT_JOB + DOOR_OPEN);
-    if (atomic_load(&n_asleep)) {
-        lock();
-        wake_all();
-        unlock();
-    }
+    announce_job(DOOR_OPEN);
 
     int answer = work(&job, 0, interrupted);
     atomic_fetch_and(&door, ~DOOR_OPEN);

@@ -1,4 +1,4 @@
-/* A small thread pool that survives fork. */
+/* A small thread pool. Its helpers end before a fork, and start again when they are next needed. */
 #ifndef PM_POOL_H
 #define PM_POOL_H
 
@@ -21,7 +21,7 @@ typedef void (*pm_body)(void *context, ptrdiff_t begin, ptrdiff_t end, int worke
 int pm_parallel_for(pm_body body, void *context, ptrdiff_t n_items, ptrdiff_t grain, int n_threads,
                     int (*interrupted)(void));
 
-/* The limit that threadpoolctl reads and sets; 0 means none. */
+/* The limit that threadpoolctl reads and sets; 0 means none. Like OpenMP's, it is the calling thread's own. */
 PM_EXPORT int protomeans_get_thread_limit(void);
 PM_EXPORT void protomeans_set_thread_limit(int limit);
 

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <time.h>
 
+static pthread_t helpers[PM_MAX_THREADS];
 static pthread_mutex_t sleep_lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t wake_up = PTHREAD_COND_INITIALIZER;
 
@@ -35,23 +36,23 @@ static void *thread_main(void *worker) {
 /* Signals are left to Python's threads. */
 static bool start_helper(int worker) {
     sigset_t all, before;
-    pthread_t thread;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool started = !pthread_create(&thread, NULL, thread_main, (void *)(intptr_t)worker);
+    bool started = !pthread_create(&helpers[worker], NULL, thread_main, (void *)(intptr_t)worker);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (started) pthread_detach(thread);
     return started;
 }
 
-/* A forked child has none of the helpers, and perhaps a lock that one of them held. */
+static void join_helper(int worker) { pthread_join(helpers[worker], NULL); }
+
+/* If the pool was in use, a forked child has none of its helpers, and perhaps a lock that one of them held. */
 static void start_afresh(void) {
     forget_helpers();
     pthread_mutex_init(&sleep_lock, NULL);
     pthread_cond_init(&wake_up, NULL);
 }
 
-static void register_fork_handler(void) { pthread_atfork(NULL, NULL, start_afresh); }
+static void register_fork_handler(void) { pthread_atfork(stop_helpers, NULL, start_afresh); }
 
 static void watch_for_fork(void) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;

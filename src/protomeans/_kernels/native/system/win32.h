@@ -31,4 +31,4 @@ static bool start_helper(int worker) {
     return thread != 0;
 }
 
-static void watch_for_fork(void) { (void)forget_helpers; /* there is no fork */ }
+static void watch_for_fork(void) { /* there is no fork */ }
