@@ -1,5 +1,7 @@
 """Each `init` gives the start that it describes."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import sklearn.cluster
@@ -20,11 +22,20 @@ def start(init, rows, k, weights=None, seed=0):
 def test_more_trials_than_fit_in_memory_are_refused(monkeypatch):
     monkeypatch.setattr("protomeans._machine.available_memory", lambda: 10**8)
     with pytest.raises(MemoryError, match="Lower n_local_trials"):
-        kmeans_plusplus(np.arange(200_000.0)[:, np.newaxis], 2, n_local_trials=5000)
+        kmeans_plusplus([[0], [1]], 2, n_local_trials=2**50)
+
+
+def test_memory_does_not_grow_with_the_trials_of_plusplus():
+    X = np.random.default_rng(0).random((100_000, 2))
+    tracemalloc.start()
+    kmeans_plusplus(X, 2, n_local_trials=2000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 128 * len(X)
 
 
 @pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
-@pytest.mark.parametrize("n_local_trials", [None, 1, 19])
+@pytest.mark.parametrize("n_local_trials", [None, 1, 19, 32, 33, 100])
 def test_plusplus_picks_scikit_learns_rows_and_leaves_its_stream(weights, n_local_trials):
     ours, theirs = np.random.RandomState(1), np.random.RandomState(1)
     options = {"sample_weight": weights, "n_local_trials": n_local_trials}

@@ -1,6 +1,9 @@
 """Arrays that can only be sliced give the bits of the same array in memory."""
 
 import signal
+import subprocess
+import sys
+import threading
 import tracemalloc
 
 import h5py
@@ -11,7 +14,7 @@ from hard_data import KINDS, blobs, problems
 from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
-from protomeans import KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
+from protomeans import TSVQ, KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
 from protomeans._algorithms import row_cache, sliced
 from protomeans._estimators.sources import make_source
 
@@ -29,6 +32,7 @@ class Stored:
     def __getitem__(self, rows):
         assert 0 <= rows.start < rows.stop <= self.shape[0]
         assert rows.step is None
+        assert threading.current_thread() is threading.main_thread()
         self.reads.append(rows)
         if len(self.reads) == self._fail_at:
             self._fail()
@@ -161,6 +165,63 @@ def test_blocks_are_whole_stored_chunks():
     assert all(rows.start % 7001 == 0 and (rows.stop % 7001 == 0 or rows.stop == 200_000) for rows in blocks)
 
 
+def test_blocks_are_whole_chunks_of_uneven_sizes(small_blocks):
+    X, sizes = blobs(np.random.default_rng(3), 600, 2), (10, 90, 200, 3, 150, 147)
+    stored = Stored(X, chunks=(sizes, (2,)))
+    assert_array_equal(assign(stored, X[:5], n_threads=1), assign(X, X[:5]))
+    assert [rows.stop for rows in stored.reads[1:]] == [100, 300, 303, 453, 600]
+
+
+@pytest.mark.skipif(not hasattr(zarr.Array, "read_chunk_sizes"), reason="this Zarr has only even chunks")
+def test_zarr_with_uneven_chunks():
+    X = blobs(np.random.default_rng(3), 1000, 2)
+    with zarr.config.set({"array.rectilinear_chunks": True}):
+        stored = zarr.create_array({}, shape=X.shape, dtype=X.dtype, chunks=[[100, 650, 250], [2]])
+    stored[:] = X
+    model = KMeans(5, random_state=0)
+    assert_equal(fitted(model.fit(stored)), fitted(model.fit(X)))
+
+
+@pytest.mark.parametrize("n_threads", [1, 8, 64])
+@pytest.mark.parametrize("chunks", [None, (500, 32)])
+def test_a_pass_reads_each_row_once(n_threads, chunks, monkeypatch):
+    monkeypatch.setattr(sliced, "_BLOCK_BYTES", 1 << 14)
+    monkeypatch.setattr(sliced, "_CACHE_BYTES", 1 << 16)
+    X = np.random.default_rng(0).random((40_000, 32), np.float32)
+    centers, threads = X[:1024], {"n_threads": n_threads}
+    labels = assign(X, centers)
+
+    def n_passes(call):
+        call(stored := Stored(X, chunks))
+        return sum(rows.stop - rows.start for rows in stored.reads[1:]) / len(X)
+
+    def fit(kind, n_clusters, max_iter, **more):
+        return n_passes(kind(n_clusters, max_iter=max_iter, tol=0, random_state=0, **threads, **more).fit)
+
+    assert n_passes(lambda X: assign(X, centers, **threads)) == 1
+    assert n_passes(lambda X: assign(X, centers, return_distance=True, **threads)) <= 2
+    assert n_passes(lambda X: centroids(X, labels, **threads)) < 1.05  # It first reads a row of each cluster.
+    assert n_passes(TSVQ(16, random_state=0, **threads).fit(X).predict) == 1
+    # An iteration is one pass to label the rows and one to sum those that moved.
+    assert fit(KMeans, 1024, 3, init=centers) - fit(KMeans, 1024, 2, init=centers) <= 2
+    levels = {"growth": "level", "objective_tol": 0}
+    assert fit(TSVQ, 16, 3, **levels) - fit(TSVQ, 16, 2, **levels) <= 4
+
+
+def test_a_fit_inside_a_loop_that_holds_the_lock_of_h5py(tmp_path):
+    script = f"""if True:
+        import h5py, numpy as np, protomeans
+        X = np.random.default_rng(0).random((300_000, 16), np.float32)
+        model = protomeans.KMeans(8, max_iter=2, random_state=0, n_threads=4)
+        with h5py.File({str(tmp_path / "rows.h5")!r}, "w") as file:
+            file["X"] = X
+            inertias = [model.fit(node).inertia_ for _, node in file.items()]
+            file.visititems(lambda _, node: inertias.append(model.fit(node).inertia_))
+        assert inertias == [model.fit(X).inertia_] * 2
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=100)
+
+
 def test_bounds_spare_the_blocks_where_nothing_can_change(small_blocks):
     rng = np.random.default_rng(4)
     # The first half is one far, tight cluster. The second takes many iterations to settle.
@@ -198,7 +259,7 @@ def press_ctrl_c():
 
 @pytest.mark.parametrize(
     ("fail", "error", "n_threads"),
-    [(unplug, OSError, 1), (unplug, OSError, 3), (press_ctrl_c, KeyboardInterrupt, 1)],
+    [(unplug, OSError, 1), (unplug, OSError, 3), (press_ctrl_c, KeyboardInterrupt, 3)],
 )
 def test_a_failed_read_reaches_the_caller_from_any_pass(fail, error, n_threads, small_blocks):
     X = blobs(np.random.default_rng(6), 1000, 8)
@@ -215,9 +276,7 @@ def test_a_failed_read_reaches_the_caller_from_any_pass(fail, error, n_threads, 
     for call in calls:
         call(counted := Stored(X))
         before = fitted(model)
-        # Threads do not read the same number of blocks every time.
-        n_reads = len(counted.reads) if n_threads == 1 else len(counted.reads) // 2
-        for fail_at in np.linspace(2, n_reads, 12).astype(int):
+        for fail_at in np.linspace(2, len(counted.reads), 12).astype(int):
             with pytest.raises(error):
                 call(Stored(X, fail_at=fail_at, fail=fail))
         assert_equal(fitted(model), before)

@@ -10,7 +10,7 @@ import numpy as np
 
 from protomeans._algorithms.float_range import check_underflow, nonfinite_value_error, overflow_error
 from protomeans._algorithms.refill import refilled_labels
-from protomeans._algorithms.seed_strategy import GreedyChoice
+from protomeans._algorithms.seed_strategy import MOST_CANDIDATES, GreedyChoice
 from protomeans._algorithms.seeder import DistanceSeeder
 from protomeans._algorithms.sliced import BlockCache, SlicedArray
 from protomeans._algorithms.source import Moments, Source, center_dtype, total_scatter, whole_moments
@@ -52,7 +52,7 @@ class DenseSource:
         n_threads = min(n_threads, _most_threads(X))
         if isinstance(X, SlicedArray):
             cache = BlockCache(X, n_threads, memory_limit)
-            self.rows: Rows = SlicedRows(cache.fetch, X.shape, X.dtype, weights, n_threads)
+            self.rows: Rows = SlicedRows(cache, X.shape, X.dtype, weights, n_threads)
             self._block_bytes = cache.max_bytes
             # Only these two strategies read the rows in the order in which they are stored.
             self.algorithm = "lloyd" if algorithm == "lloyd" else "rows"
@@ -148,6 +148,10 @@ class DenseSource:
 
         def add_best(candidates: Indices) -> int:
             try:
+                while len(candidates) > MOST_CANDIDATES:
+                    winner = candidates[seeds.best_of(self.take(candidates[:MOST_CANDIDATES]))]
+                    candidates = candidates[MOST_CANDIDATES - 1 :]
+                    candidates[0] = winner
                 return int(candidates[seeds.choose(self.take(candidates))])
             except FloatingPointError:
                 raise self.nonfinite_error() from None

@@ -21,7 +21,8 @@ from protomeans._kernels.seed_filter import PanelFilter, SeedFilter, SketchFilte
 from protomeans._kernels.seed_projection import ProjectedFilter
 from protomeans._kernels.seeding import SeedDistances
 from protomeans._kernels.sketch import MAX_FEATURES
-from protomeans._machine import require_memory
+
+MOST_CANDIDATES = 32  # compared at once, since each has a bit for every row
 
 _FEW_ROWS = 2048
 _FEW_SEEDS = 12
@@ -47,19 +48,20 @@ class GreedyChoice:
 
     def choose(self, candidates: Floats) -> int:
         """`SeedDistances.choose`. The first seed needs no filter, and shows that the rows are finite."""
-        if self.started and self.filter is None:
-            self._require_room(len(candidates))
-            self.filter = self._first_filter(len(candidates))
-        chosen = self.distances.choose(candidates, self.filter)
+        chosen = self.distances.choose(candidates, self._filter_for(candidates))
         if self.started and not isinstance(self.filter, PanelFilter):
             self._review()
         self.started = True
         return chosen
 
-    def _require_room(self, n_candidates: int) -> None:
-        """Each candidate has a bit for every row, its packed copies, and scores on every thread."""
-        n_bytes = self.rows.n_rows // 8 + 16 * self.rows.n_features + 1024 * self.rows.n_threads
-        require_memory(n_candidates * n_bytes, "The candidates of k-means++", "Lower n_local_trials.")
+    def best_of(self, candidates: Floats) -> int:
+        """The position of the candidate that `choose` would add."""
+        return self.distances.best_of(candidates, self._filter_for(candidates))
+
+    def _filter_for(self, candidates: Floats) -> SeedFilter | None:
+        if self.started and self.filter is None:
+            self.filter = self._first_filter(len(candidates))
+        return self.filter
 
     def _first_filter(self, n_candidates: int) -> SeedFilter:
         n, d = self.rows.n_rows, self.rows.n_features

@@ -25,11 +25,11 @@ def plusplus_rows(source: Source, n_clusters: int, rng: RandomState, n_trials: i
     """Greedy k-means++: draw a few rows in proportion to w·D, and keep the one that lowers its sum most."""
     if n_trials is None:
         n_trials = 2 + int(math.log(n_clusters))
-    require_memory(32 * n_clusters * n_trials, "The candidates of k-means++", "Lower n_local_trials.")
+    require_memory(128 * n_trials, "The candidates of k-means++", "Lower n_local_trials.")
     seeder = source.seeder(n_clusters)
     rows = [seeder.choose(_one_random_row(source, rng))]
-    for fractions in rng.random_sample((n_clusters - 1, n_trials)):
-        rows.append(seeder.choose(seeder.draw(fractions)))
+    while len(rows) < n_clusters:
+        rows.append(seeder.choose(seeder.draw(rng.random_sample(n_trials))))
     return np.array(rows, np.intp)
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import threading
+from bisect import bisect_right
 from collections import OrderedDict
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from protomeans._arrays import Array
 from protomeans._machine import available_memory, require_memory
 
-_BLOCK_BYTES = 1 << 21  # enough to hide the cost of a call to the library
+_BLOCK_BYTES = 1 << 21  # for each thread: enough to hide the cost of a call to the library
 _CACHE_BYTES = 1 << 24
 
 
@@ -31,28 +33,18 @@ def is_sliced(X: Any) -> bool:
 
 
 class SlicedArray:
-    """Takes a slice, a mask or indices of rows, and asks the stored array only for ``stored[start:stop]``.
-
-    One thread reads at a time, as not every library allows more. After a read has failed, every later
-    one raises the same error: this is how a failure inside a kernel reaches the caller.
-    """
+    """Takes a slice, a mask or indices of rows, and asks the stored array only for ``stored[start:stop]``."""
 
     ndim = 2
 
     def __init__(self, stored: Any) -> None:
         self._stored = stored
-        self._lock = threading.Lock()
-        self.failure: BaseException | None = None
         self.shape = int(stored.shape[0]), int(stored.shape[1])
         # A library that unpacks scaled integers declares the packed dtype, so a row is asked instead.
         self.dtype: np.dtype[Any] = np.asarray(stored[0:1]).dtype
         self.row_bytes = self.shape[1] * self.dtype.itemsize
         self.nbytes = self.shape[0] * self.row_bytes
-        match getattr(stored, "chunks", None):
-            case (int(chunk_rows), _) if chunk_rows > 0:
-                self.chunk_rows = chunk_rows
-            case _:
-                self.chunk_rows = 1
+        self.chunk_ends = _chunk_ends(stored, self.shape[0])
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -81,15 +73,11 @@ class SlicedArray:
     def read(self, start: int, stop: int) -> Array:
         """Rows `start` to `stop`, aligned and C-contiguous."""
         self._require_room(stop - start)
-        with self._lock:
-            if self.failure is not None:
-                raise self.failure
-            try:
-                return self._checked(self._stored[start:stop], start, stop)
-            except BaseException as error:
-                error.add_note(f"This happened while reading rows {start} to {stop - 1} of X.")
-                self.failure = error
-                raise
+        try:
+            return self._checked(self._stored[start:stop], start, stop)
+        except Exception as error:
+            error.add_note(f"This happened while reading rows {start} to {stop - 1} of X.")
+            raise
 
     def _checked(self, block: Any, start: int, stop: int) -> Array:
         if np.shape(block) != (stop - start, self.shape[1]):
@@ -118,7 +106,7 @@ class SlicedArray:
 
 
 class BlockCache:
-    """The blocks read last, for the kernels that step back to recheck a row.
+    """Cuts the rows into blocks, and keeps those read last, for the kernels that step back to recheck a row.
 
     A block is a whole number of the stored chunks where memory allows, so that none is decoded twice.
     """
@@ -129,33 +117,53 @@ class BlockCache:
             room = min(room, memory_limit // 2)
         self._array = array
         self._blocks: OrderedDict[int, Array] = OrderedDict()
-        self._lock = threading.Lock()
-        # Each thread may hold a block that the cache has dropped, and one more is being read.
-        n_uncached = n_threads + 1
-        most_rows = max(room // (2 * n_uncached), _BLOCK_BYTES // 32) // array.row_bytes
-        n_chunks = max(1, min(_BLOCK_BYTES // array.row_bytes, most_rows) // array.chunk_rows)
-        self._block_rows = max(1, min(n_chunks * array.chunk_rows, most_rows))
-        block_bytes = self._block_rows * array.row_bytes
-        self._capacity = max(n_uncached, min(_CACHE_BYTES, room // 2) // block_bytes)
-        self.max_bytes = (self._capacity + n_uncached) * block_bytes
+        # Two blocks are kept while a third is read, perhaps through a buffer of the library's.
+        most_rows = max(max(room // 4, _BLOCK_BYTES // 32) // array.row_bytes, 1)
+        usual_rows = min(_BLOCK_BYTES * n_threads // array.row_bytes + 1, most_rows)
+        self._bounds = _block_bounds(array, usual_rows, most_rows)
+        block_bytes = int(np.diff(self._bounds).max()) * array.row_bytes
+        self._capacity = max(2, min(_CACHE_BYTES, room // 2) // block_bytes)
+        self.max_bytes = (self._capacity + 2) * block_bytes
+
+    def end_of(self, row: int) -> int:
+        """The row after the block that holds this one."""
+        return self._bounds[bisect_right(self._bounds, row)]
 
     def fetch(self, row: int, alone: bool) -> tuple[int, Array]:
-        """The first row of a block that holds `row`, and the block."""
-        try:
-            with self._lock:
-                return self._fetch(row, alone)
-        except BaseException as error:
-            self._array.failure = error
-            raise
-
-    def _fetch(self, row: int, alone: bool) -> tuple[int, Array]:
-        first = row - row % self._block_rows
+        """The first row of a block that holds `row`, and the block. A row wanted `alone` may come alone."""
+        first = self._bounds[bisect_right(self._bounds, row) - 1]
         if first in self._blocks:
             self._blocks.move_to_end(first)
-        elif alone and self._array.chunk_rows == 1:
+        elif alone and self._array.chunk_ends is None:
             return row, self._array.read(row, row + 1)
         else:
             if len(self._blocks) == self._capacity:
                 self._blocks.popitem(last=False)
-            self._blocks[first] = self._array.read(first, min(first + self._block_rows, len(self._array)))
+            self._blocks[first] = self._array.read(first, self.end_of(row))
         return first, self._blocks[first]
+
+
+def _chunk_ends(stored: Any, n_rows: int) -> Sequence[int] | None:
+    """The rows at which the stored chunks end, if the array has chunks. The last may lie past its end."""
+    try:
+        chunks = getattr(stored, "chunks", None)
+    except NotImplementedError:  # Zarr says this of uneven chunks.
+        chunks = getattr(stored, "read_chunk_sizes", None)
+    match chunks:
+        case (int(size), _) if size > 1:
+            return range(size, n_rows + size, size)
+        case ([*sizes], _) if all(isinstance(size, int) for size in sizes) and sum(sizes) >= n_rows:
+            return list(accumulate(sizes))
+    return None
+
+
+def _block_bounds(array: SlicedArray, usual_rows: int, most_rows: int) -> list[int]:
+    """0, and where each block ends: with the last chunk within `usual_rows`, or else with its first chunk."""
+    ends, bounds = array.chunk_ends, [0]
+    while (first := bounds[-1]) < len(array):
+        end = first + usual_rows
+        if ends is not None:
+            last = max(bisect_right(ends, end) - 1, bisect_right(ends, first))
+            end = min(ends[last], first + most_rows)
+        bounds.append(min(end, len(array)))
+    return bounds

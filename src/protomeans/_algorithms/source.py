@@ -54,7 +54,10 @@ class Seeder(Protocol):
     """Every row's squared distance D to the nearest of the rows chosen so far."""
 
     def choose(self, candidates: Indices) -> int:
-        """Choose and return the candidate row that lowers the sum of w·D most, the first on a tie."""
+        """Choose and return the candidate row that lowers the sum of w·D most, the first on a tie.
+
+        `candidates` may be overwritten.
+        """
 
     def draw(self, fractions: Doubles) -> Indices:
         """The rows found at these fractions, in [0, 1), of the running sum of w·D.

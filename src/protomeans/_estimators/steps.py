@@ -40,7 +40,6 @@ def kmeans_plusplus(
     random_state : int, RandomState or Generator, optional
     n_local_trials : int, optional
         The candidates drawn at each step, by default 2 + ⌊ln n_clusters⌋. 1 gives plain k-means++.
-        On dense X, each takes one bit of memory for every row.
     n_threads : int, optional
 
     Returns

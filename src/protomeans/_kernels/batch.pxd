@@ -29,7 +29,7 @@ cdef class Assigner:
     cdef int n_workers
     cdef Desk** desks
 
-    cdef int sweep(self, Py_ssize_t n_items, double cycles_each) except -1
+    cdef int sweep(self, Py_ssize_t n_items, double cycles_each, Py_ssize_t item_rows=*) except -1
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil
     cdef void score(self, Desk* desk, Py_ssize_t first_slot, Py_ssize_t count) noexcept nogil
     cdef void decide(self, Desk* desk, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uintptr_t
 
 from protomeans._kernels.buffers cimport address, round_up
-from protomeans._kernels.runtime cimport parallel_for
+from protomeans._kernels.rows cimport ANY_ROWS
 from protomeans._kernels.tiles cimport LANES, SLOT_STEP, prefetch
 
 
@@ -60,11 +60,11 @@ cdef class Assigner:
             desk.contenders = <int32_t*>self.arena.empty(4 * (codebook.n_centers + LANES))
             equip(&desk.batch, self.arena, max_panels, codebook.n_centers)
 
-    cdef int sweep(self, Py_ssize_t n_items, double cycles_each) except -1:
+    cdef int sweep(self, Py_ssize_t n_items, double cycles_each, Py_ssize_t item_rows=ANY_ROWS) except -1:
         """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
         cdef Desk* desk
         cdef int worker
-        parallel_for(visit_items, <void*>self, n_items, cycles_each, self.n_workers)
+        self.rows.sweep(visit_items, <void*>self, n_items, item_rows, cycles_each, self.n_workers)
         self.n_pairs = self.n_rechecks = 0
         for worker in range(self.n_workers):
             desk = self.desks[worker]

@@ -59,13 +59,12 @@ cdef class CurveSort:
 
     cdef int place_grid(self) except -1:
         """Cubic cells over the sample without its extremes. Rows outside count to the nearest cell."""
-        cdef Py_ssize_t n = self.rows.n_rows, d = self.rows.n_features, count = min(n, SAMPLE_ROWS), i, j
+        cdef Py_ssize_t n = self.rows.n_rows, d = self.rows.n_features, count = min(n, SAMPLE_ROWS), j
         cdef Py_ssize_t trimmed = count // SAMPLE_ROWS
         cdef double width = 0
         sample = np.empty((count, d))
         cdef double* values = doubles(sample, count * d)
-        for i in range(count):
-            self.rows.read((2 * i + 1) * n // (2 * count), values + i * d, 0)
+        self.rows.read_sample(count, values)
         sample.sort(axis=0)
         for j in range(d):
             self.lows[j] = values[trimmed * d + j]

@@ -7,7 +7,6 @@ from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles, round_up
-from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.tiles cimport LANES, PARTIALS
 
 
@@ -83,7 +82,7 @@ cdef double measure_own(Rows rows, object centers, object labels, double* out) e
     job.centers = padded_centers(rows, wrapped, arena)
     job.labels = checked_labels(labels, rows.n_rows, wrapped.n_rows)
     job.block_sums = <double*>arena.empty(8 * n_blocks)
-    parallel_for(measure_blocks, <void*>job, n_blocks, BLOCK * (8.0 + rows.n_features), rows.n_threads)
+    rows.sweep(measure_blocks, <void*>job, n_blocks, BLOCK, BLOCK * (8.0 + rows.n_features), rows.n_threads)
     for block in range(n_blocks):
         total += job.block_sums[block]
     return total
@@ -159,15 +158,14 @@ def all_distances(Rows rows not None, centers, dtype, bint squared=False):
     job.scratch = <double*>arena.empty(8 * max(d, job.span * rows.n_threads))
     job.groups = <double*>arena.empty(8 * round_up(k, PARTIALS) * d)
     group_centers(wrapped, job.groups, job.scratch)
-    parallel_for(measure_panels, <void*>job, ceil_div(rows.n_rows, LANES), LANES * k * (4 + d / 2.0), rows.n_threads)
+    rows.sweep(
+        measure_panels, <void*>job, ceil_div(rows.n_rows, LANES), LANES, LANES * k * (4 + d / 2.0), rows.n_threads
+    )
     return out
 
 
 def sample_distances(Rows rows not None, centers, Py_ssize_t count):
     """`all_distances` for `count` evenly spaced rows."""
     sample = np.empty((count, rows.n_features))
-    cdef double* values = doubles(sample, count * rows.n_features)
-    cdef Py_ssize_t i
-    for i in range(count):
-        rows.read((2 * i + 1) * rows.n_rows // (2 * count), values + i * rows.n_features, 0)
+    rows.read_sample(count, doubles(sample, count * rows.n_features))
     return all_distances(Rows(sample, None, rows.n_threads), centers, np.float64)

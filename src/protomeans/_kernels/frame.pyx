@@ -63,8 +63,8 @@ cdef class Frame:
         cdef double typical
         cdef int exponent = 0, most = 450 if self.rows.is_double else 100
 
+        self.rows.read_sample(count, sample)
         for i in range(count):
-            self.rows.read((2 * i + 1) * n // (2 * count), sample + i * d, 0)
             radii[i] = 0
         average_within(sample, count, d, radii, 0, origin)
         average_within(sample, count, d, radii, measure_radii(sample, count, d, origin, radii, 0.9), origin)

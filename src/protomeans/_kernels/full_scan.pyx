@@ -26,7 +26,7 @@ cdef class FullScan(Assigner):
 
     def assign(self):
         cdef double row_cycles = (self.codebook.n_centers + 16) * self.frame.pair_cycles()
-        self.sweep(self.panels.n_bundles, self.max_panels * LANES * row_cycles)
+        self.sweep(self.panels.n_bundles, self.max_panels * LANES * row_cycles, self.max_panels * LANES)
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
         cdef Py_ssize_t bundle, first, count

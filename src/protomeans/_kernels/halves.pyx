@@ -17,7 +17,7 @@ from protomeans._kernels.buffers cimport Arena, address, ceil_div, doubles
 from protomeans._kernels.distances cimport center_rows
 from protomeans._kernels.node_rows cimport checked_starts
 from protomeans._kernels.pairs cimport Pairs
-from protomeans._kernels.rows cimport Rows
+from protomeans._kernels.rows cimport ANY_ROWS, Rows
 from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.tiles cimport (
     COUNT, FAR, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT, prefetch,
@@ -40,12 +40,12 @@ cdef struct Node:
 
 
 cdef struct Block:
-    Py_ssize_t node, begin, end, n_moved
+    Py_ssize_t node, begin, end, unswept, n_moved
 
 
 @final
 cdef class Halves:
-    """Node j has the rows members[starts[j]:starts[j + 1]], and `labels` is in the order of `members`.
+    """Node j has the rows members[starts[j]:starts[j + 1]], ascending. `labels` is in the order of `members`.
 
     Each half has `weights`, `means`, `distortions` (about the centres) and `counts` (of rows with weight).
     A node that has converged stops: its means are then its centres, so that the loop leaves them there.
@@ -93,7 +93,7 @@ cdef class Halves:
             self.nodes[node].first_block = self.n_blocks
             for block in range(ceil_div(bounds[node + 1] - bounds[node], BLOCK)):
                 begin = bounds[node] + block * BLOCK
-                self.blocks[self.n_blocks] = Block(node, begin, min(begin + BLOCK, bounds[node + 1]), 0)
+                self.blocks[self.n_blocks] = Block(node, begin, min(begin + BLOCK, bounds[node + 1]), begin, 0)
                 self.n_blocks += 1
             self.nodes[node].end_block = self.n_blocks
 
@@ -129,11 +129,12 @@ cdef class Halves:
         self.n_running = 0
         for block in range(self.n_blocks):
             self.running[self.n_running] = block
+            self.blocks[block].n_moved, self.blocks[block].unswept = 0, self.blocks[block].begin
             self.n_running += not self.nodes[self.blocks[block].node].stopped
-        parallel_for(sweep_blocks, <void*>self, self.n_running, block_cycles, self.rows.n_threads)
+        self.rows.sweep_spans(sweep_blocks, <void*>self, self.n_running, block_cycles)
         if self.failed:
             raise FloatingPointError
-        parallel_for(settle_nodes, <void*>self, self.n_nodes, node_cycles, self.rows.n_threads)
+        self.rows.sweep(settle_nodes, <void*>self, self.n_nodes, ANY_ROWS, node_cycles, self.rows.n_threads)
         for block in range(self.n_running):
             n_moved += self.blocks[self.running[block]].n_moved
         self.started = True
@@ -162,21 +163,26 @@ cdef class Halves:
             self.n_iter_of[index] += 1
 
     cdef void sweep(self, Py_ssize_t index, int worker) noexcept nogil:
-        """Look again at the block's rows that have expired."""
+        """Look again at the block's rows that have expired, within the rows' span."""
         cdef Block* block = self.blocks + index
         cdef double drift = self.nodes[block.node].drift
         cdef float limit = drift * (1 + ROUNDING) if drift < FAR else INFINITY
-        cdef Py_ssize_t i, first = 0, found = block.end - block.begin
+        cdef Py_ssize_t i, first = 0, found, skipped = block.unswept - block.begin
         cdef int32_t positions[BLOCK]
         cdef Py_ssize_t rows[BLOCK]
+        if self.members[block.end - 1] < self.rows.span_end:
+            block.unswept = block.end
+        while block.unswept < block.end and self.members[block.unswept] < self.rows.span_end:
+            block.unswept += 1
+        found = block.unswept - block.begin - skipped
         if self.started:
-            found = self.rows.tiles.list_at_most(self.expiries + block.begin, found, limit, positions)
+            found = self.rows.tiles.list_at_most(self.expiries + block.begin + skipped, found, limit, positions)
         else:
             for i in range(found):
                 positions[i] = i
         for i in range(found):
+            positions[i] += skipped
             rows[i] = self.members[block.begin + positions[i]]
-        block.n_moved = 0
         while first < found:
             if self.rows.in_place:
                 self.fetch(rows + first + LANES, min(LANES, found - first - LANES))

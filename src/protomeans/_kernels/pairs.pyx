@@ -7,7 +7,6 @@ from libc.stdint cimport int32_t
 
 from protomeans._kernels.buffers cimport address, ceil_div, round_up
 from protomeans._kernels.distances cimport center_rows
-from protomeans._kernels.runtime cimport parallel_for
 from protomeans._kernels.tiles cimport LANES, PARTIALS
 
 
@@ -94,7 +93,7 @@ def descend(Rows rows not None, centers, onward):
     for pair in range(n_pairs):
         descent.pairs.load(wrapped, pair, 0)
     cdef double cycles = LANES * (16.0 + rows.n_features) * min(n_pairs, 32)
-    parallel_for(follow_panels, <void*>descent, ceil_div(rows.n_rows, LANES), cycles, rows.n_threads)
+    rows.sweep(follow_panels, <void*>descent, ceil_div(rows.n_rows, LANES), LANES, cycles, rows.n_threads)
     if descent.failed:
         raise FloatingPointError
     return leaves

@@ -50,7 +50,7 @@ cdef class RowBounds(Assigner):
             largest = max(largest, drifts[c])
         for c in range(k):
             self.losses[c] = drifts[c] + (second if drifts[c] == largest else largest)
-        self.sweep(ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.frame.pair_cycles())
+        self.sweep(ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.frame.pair_cycles(), MAX_BATCH)
         self.started = True
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:

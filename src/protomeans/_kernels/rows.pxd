@@ -1,5 +1,10 @@
 from protomeans._kernels.buffers cimport Arena
+from protomeans._kernels.runtime cimport Body
 from protomeans._kernels.tiles cimport pm_tiles
+
+
+cdef enum:
+    ANY_ROWS = 0  # as `item_rows`: an item may read any row
 
 
 cdef class Rows:
@@ -8,6 +13,8 @@ cdef class Rows:
     cdef readonly bint is_double
     cdef const pm_tiles* tiles
     cdef const double* weights  # NULL if all are 1
+    cdef Py_ssize_t n_sampled  # samples come from this many leading rows
+    cdef Py_ssize_t span_first, span_end  # the rows that the items of `sweep_spans` may read
 
     cdef object array, weight_array
     cdef const char* data
@@ -18,6 +25,11 @@ cdef class Rows:
     cdef char* scratch
     cdef Py_ssize_t scratch_size
 
+    cdef int sweep(
+        self, Body body, void* context, Py_ssize_t n_items, Py_ssize_t item_rows, double cycles_each, int n_threads
+    ) except -1
+    cdef int sweep_spans(self, Body body, void* context, Py_ssize_t n_items, double cycles_each) except -1
+    cdef void read_sample(self, Py_ssize_t count, double* out) noexcept
     cdef const void** locate(self, const Py_ssize_t* indices, Py_ssize_t count, int worker) noexcept nogil
     cdef const void** locate_run(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil
     cdef void decode(self, const char* row, void* out) noexcept nogil

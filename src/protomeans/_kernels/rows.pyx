@@ -6,7 +6,7 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, u
 from libc.string cimport memcpy
 
 from protomeans._kernels.buffers cimport doubles, round_up
-from protomeans._kernels.runtime cimport MAX_THREADS, active_tiles
+from protomeans._kernels.runtime cimport MAX_THREADS, active_tiles, parallel_for
 from protomeans._kernels.tiles cimport LANES, prefetch
 
 ctypedef fused Stored:
@@ -34,6 +34,7 @@ cdef class Rows:
             raise ValueError(f"Expected a 2-D array of real numbers, but got {dtype} of shape {array.shape}.")
         self.array, self.weight_array = array, weights
         self.n_rows, self.n_features = array.shape
+        self.n_sampled = self.span_end = self.n_rows
         self.n_threads = max(1, min(n_threads, MAX_THREADS))
         self.tiles = active_tiles()
         self.weights = NULL if weights is None else doubles(weights, self.n_rows)
@@ -55,6 +56,22 @@ cdef class Rows:
         self.scratch_size = round_up(LANES * 8 * (1 if self.in_place else 1 + self.n_features), 128)
         self.arena = Arena()
         self.scratch = <char*>self.arena.empty(self.n_threads * self.scratch_size)
+
+    cdef int sweep(
+        self, Body body, void* context, Py_ssize_t n_items, Py_ssize_t _item_rows, double cycles_each, int n_threads
+    ) except -1:
+        """`parallel_for` for items that read rows: each the next `item_rows` of them, or ANY_ROWS."""
+        return parallel_for(body, context, n_items, cycles_each, n_threads)
+
+    cdef int sweep_spans(self, Body body, void* context, Py_ssize_t n_items, double cycles_each) except -1:
+        """Run all the items for each span of the rows in turn. Rows in memory are one span."""
+        return parallel_for(body, context, n_items, cycles_each, self.n_threads)
+
+    cdef void read_sample(self, Py_ssize_t count, double* out) noexcept:
+        """Copy evenly spaced rows as float64. No result may depend on which they are."""
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.read((2 * i + 1) * self.n_sampled // (2 * count), out + i * self.n_features, 0)
 
     cdef const void** locate(self, const Py_ssize_t* indices, Py_ssize_t count, int worker) noexcept nogil:
         """LANES pointers: to `count` rows, then to the last again. They hold until the worker's next call."""

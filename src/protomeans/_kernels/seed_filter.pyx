@@ -15,6 +15,10 @@ from protomeans._kernels.tiles cimport LANES, TALLY_ROWS, pm_batch, pm_sketch
 
 
 cdef class SeedFilter:
+    cdef bint reads_rows(self) noexcept:
+        """Whether the next pass needs the rows themselves, beside the filter's copy."""
+        return False
+
     cdef int prepare(self, Codebook candidates) except -1:
         """Take in a step's candidates."""
         raise NotImplementedError
@@ -35,6 +39,9 @@ cdef class PanelFilter(SeedFilter):
     def __init__(self, Frame frame not None, Py_ssize_t max_bytes):
         self.frame, self.bundle_size = frame, 16 if frame.c.panel_size <= 16384 else 1
         self.panels = Panels(frame, self.bundle_size, max_bytes)
+
+    cdef bint reads_rows(self) noexcept:
+        return self.panels.n_kept < self.panels.n_bundles or not self.panels.is_packed[self.panels.n_kept - 1]
 
     cdef int prepare(self, Codebook candidates) except -1:
         if candidates is not self.candidates:

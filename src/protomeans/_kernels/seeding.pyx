@@ -122,19 +122,26 @@ cdef class SeedDistances:
             raise FloatingPointError("A distance is not finite.")
         return chosen
 
+    def best_of(self, candidates, SeedFilter seed_filter):
+        """The position of the candidate that `choose` would add. D stays as it is."""
+        chosen = self.choose(candidates, seed_filter)
+        self.exchange_best()
+        return chosen
+
     cdef double* bound_gains(self, SeedFilter seed_filter) except NULL:
         """Fill the marks, and return a bound on each candidate's gain."""
         cdef Py_ssize_t n = self.candidates.n_centers, bundle_rows = seed_filter.bundle_size * LANES, c, worker
-        cdef double bound
+        cdef Py_ssize_t n_bundles = ceil_div(self.rows.n_rows, bundle_rows)
+        cdef double bound, cycles = bundle_rows * (n + 8) * self.frame.pair_cycles()
         if seed_filter.frame is not self.frame:
             raise ValueError("The filter belongs to another frame.")
         seed_filter.prepare(self.candidates)
         memset(self.tallies, 0, 8 * self.rows.n_threads * self.tallies_stride)
         self.filter = seed_filter
-        parallel_for(
-            scan_bundles, <void*>self, ceil_div(self.rows.n_rows, bundle_rows),
-            bundle_rows * (n + 8) * self.frame.pair_cycles(), self.rows.n_threads,
-        )
+        if seed_filter.reads_rows():
+            self.rows.sweep(scan_bundles, <void*>self, n_bundles, bundle_rows, cycles, self.rows.n_threads)
+        else:
+            parallel_for(scan_bundles, <void*>self, n_bundles, cycles, self.rows.n_threads)
         self.filter = None
         for c in range(n):
             bound = self.rows.n_rows * 2.0**-120  # what underflow may take from a tally, or below add to a gain
@@ -180,8 +187,8 @@ cdef class SeedDistances:
         cdef Py_ssize_t block
         cdef double gain = 0
         self.on_trial, self.eager = candidate, eager
-        parallel_for(
-            try_blocks, <void*>self, self.n_blocks, BLOCK * (8.0 + self.rows.n_features) / 2, self.rows.n_threads
+        self.rows.sweep(
+            try_blocks, <void*>self, self.n_blocks, BLOCK, BLOCK * (8.0 + self.rows.n_features) / 2, self.rows.n_threads
         )
         for block in range(self.n_blocks):
             gain += self.trial[block].gain

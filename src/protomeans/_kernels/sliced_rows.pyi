@@ -1,15 +1,18 @@
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from protomeans._arrays import Array, Doubles
 from protomeans._kernels.rows import Rows
 
+class _Blocks(Protocol):
+    def fetch(self, row: int, alone: bool) -> tuple[int, Array]: ...
+    def end_of(self, row: int) -> int: ...
+
 class SlicedRows(Rows):
     def __init__(
         self,
-        fetch: Callable[[int, bool], tuple[int, Array]],
+        blocks: _Blocks,
         shape: tuple[int, int],
         dtype: np.dtype[Any],
         weights: Doubles | None,

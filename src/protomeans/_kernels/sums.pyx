@@ -143,7 +143,8 @@ cdef class ClusterSums:
         cdef Py_ssize_t n_tasks = self.n_segments * self.n_shards
         cdef double cycles = self.rows.n_rows * (self.stride + 8.0) / (1 if rebuilding else 8)
         self.rebuilding = rebuilding
-        parallel_for(run_tasks, <void*>self, n_tasks, cycles / n_tasks, self.rows.n_threads)
+        memset(self.n_moved, 0, sizeof(Py_ssize_t) * self.n_segments)
+        self.rows.sweep_spans(run_tasks, <void*>self, n_tasks, cycles / n_tasks)
         if self.n_shards > 1:
             memcpy(self.applied, self.labels, 4 * self.rows.n_rows)
         return parallel_for(
@@ -153,7 +154,7 @@ cdef class ClusterSums:
 
     cdef bint choose_anchors(self) noexcept:
         """Anchor each stale cluster on its first heaviest row, and say if there is any."""
-        cdef Py_ssize_t c, i, n_missing = 0
+        cdef Py_ssize_t c, i, n_missing = 0, last = -1
         cdef const double* weights = self.rows.weights
         for c in range(self.n_clusters):
             self.anchor_rows[c] = -1
@@ -172,16 +173,19 @@ cdef class ClusterSums:
             elif weights and weights[i] > weights[self.anchor_rows[c]]:
                 self.anchor_rows[c] = i
         for c in range(self.n_clusters):
-            if self.anchor_rows[c] >= 0:
-                self.rows.read(self.anchor_rows[c], self.anchors + c * self.stride, 0)
+            last = max(last, self.anchor_rows[c])
+        for i in range(last + 1):  # in the rows' order, for those that come from a file
+            c = self.labels[i]
+            if self.anchor_rows[c] == i:
+                self.rows.read(i, self.anchors + c * self.stride, 0)
                 memset(self.totals + c * self.record_size, 0, 8 * self.record_size)
         return True
 
     cdef void run_task(self, Py_ssize_t task, int worker) noexcept nogil:
         """Sum one segment's rows into one shard of the clusters."""
         cdef Py_ssize_t segment = task // self.n_shards, shard = task % self.n_shards
-        cdef Py_ssize_t first = self.rows.n_rows * segment // self.n_segments
-        cdef Py_ssize_t end = self.rows.n_rows * (segment + 1) // self.n_segments
+        cdef Py_ssize_t first = max(self.rows.n_rows * segment // self.n_segments, self.rows.span_first)
+        cdef Py_ssize_t end = min(self.rows.n_rows * (segment + 1) // self.n_segments, self.rows.span_end)
         cdef uint32_t low = self.n_clusters * shard // self.n_shards
         cdef uint32_t span = self.n_clusters * (shard + 1) // self.n_shards - low
         cdef const int32_t* labels = self.labels
@@ -193,6 +197,8 @@ cdef class ClusterSums:
         queue.count, queue.worker = 0, worker
         queue.records = self.partials + segment * self.n_clusters * self.record_size
 
+        if first >= end:
+            return
         if not self.started and self.n_shards == 1 and not self.rows.weights:
             self.add_all(first, end, &queue)
             return
@@ -217,7 +223,7 @@ cdef class ClusterSums:
             first += count
         self.flush(&queue)
         if shard == 0:
-            self.n_moved[segment] = n_moved
+            self.n_moved[segment] += n_moved
 
     cdef void add_all(self, Py_ssize_t first, Py_ssize_t end, Queue* queue) noexcept nogil:
         """The first sum of rows without weights, which needs no queue."""
