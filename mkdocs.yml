@@ -29,6 +29,7 @@ nav:
       - api/plot.md
   - The project:
       - migration.md
+      - deploying.md
       - platforms.md
       - platforms.md
       - performance.md

@@ -41,7 +41,10 @@ def test_no_import_points_up():
     assert [(module, name) for module, name in own if layer(name) > layer(module)] == []
 
 
-def test_one_module_imports_scikit_learn_and_only_its_public_names():
+def test_two_modules_import_scikit_learn_and_only_its_public_names():
     found = [(module, name) for module, name in IMPORTS if name.split(".")[0] == "sklearn"]
-    assert {module for module, _ in found} == {"protomeans._estimators.base"}
+    assert {module for module, _ in found} == {
+        "protomeans._estimators.base",
+        "protomeans._estimators.sklearn_models",
+    }
     assert [name for _, name in found if "._" in name] == []

@@ -18,6 +18,7 @@ from protomeans._canvas import Canvas, check_axes, colours
 from protomeans._estimators.base import Estimator
 from protomeans._estimators.center_model import CenterModel
 from protomeans._estimators.classes import check_labels, number_classes
+from protomeans._estimators.mini_batch import MiniBatchKMeans
 from protomeans._estimators.parameters import check_flag, invalid
 from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV
 from protomeans._estimators.prototype_model import PrototypeModel
@@ -118,11 +119,11 @@ def boundary(model: PrototypeModel, X: Any, y: ArrayLike | None = None, *, ax: A
 
 
 def convergence(model: Estimator, *, ax: Axes | None = None) -> Axes:
-    """Draw the best run's objective after each iteration.
+    """Draw the best run's objective after each iteration, or its estimate after each mini-batch.
 
     Parameters
     ----------
-    model : a fitted estimator with `inertia_history_`, such as KMeans
+    model : a fitted estimator with `inertia_history_`, such as KMeans or MiniBatchKMeans
     ax : Axes, optional
 
     Returns
@@ -130,7 +131,12 @@ def convergence(model: Estimator, *, ax: Axes | None = None) -> Axes:
     ax : Axes
     """
     history = _attribute(model, "inertia_history_", "KMeans")
-    return _curve(ax, np.arange(1, len(history) + 1), history, "iteration", "objective")
+    if not len(history):
+        raise ValueError("This model has no history to draw, since partial_fit keeps none. Call fit first.")
+    counts = np.arange(1, len(history) + 1)
+    if isinstance(model, MiniBatchKMeans):
+        return _curve(ax, counts, history, "mini-batch", "estimated objective")
+    return _curve(ax, counts, history, "iteration", "objective")
 
 
 def restarts(model: Estimator, *, ax: Axes | None = None) -> Axes:

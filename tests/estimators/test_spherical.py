@@ -1,9 +1,11 @@
 """SphericalKMeans."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from reference.spherical import spherical_kmeans
+from reference.spherical import spherical_kmeans, spherical_stream
 from scipy.sparse import csr_array
 
 from protomeans import SphericalKMeans
@@ -111,3 +113,55 @@ def test_mini_batch_seeding_leaves_sparse_batches_sparse(monkeypatch):
     )
     SphericalKMeans(3, init="mini-batch", random_state=0).fit(csr_array(X))
     assert max(made_dense) == 3
+
+
+BATCHES = [(X[rows], WEIGHTS[rows]) for rows in np.split(np.arange(300), [3, 100, 101])]
+
+
+def test_partial_fit_against_the_reference(form, instruction_set):
+    model = SphericalKMeans(6, init=X[:6])
+    for rows, weights in BATCHES:
+        model.partial_fit(form(rows), sample_weight=weights)
+    assert_allclose(model.cluster_centers_, spherical_stream(BATCHES, X[:6], np.zeros((6, 12))), atol=1e-14)
+    assert_array_equal(model.labels_, model.predict(rows))
+    assert model.inertia_ == pytest.approx(-model.score(rows, sample_weight=weights))
+
+
+def test_partial_fit_remembers_the_rows_of_fit(form):
+    model = SphericalKMeans(6, tol=0, random_state=0).fit(form(X), sample_weight=WEIGHTS)
+    units, n_iter = X / np.linalg.norm(X, axis=1, keepdims=True), model.n_iter_
+    sums = (np.eye(6)[model.labels_].T * WEIGHTS) @ units
+    rows, weights = X[:50] + 1, WEIGHTS[:50]
+    expected = spherical_stream([(rows, weights)], model.cluster_centers_, sums)
+    assert_allclose(
+        model.partial_fit(form(rows), sample_weight=weights).cluster_centers_, expected, atol=1e-14
+    )
+    assert model.n_iter_ == n_iter
+
+
+@pytest.mark.parametrize("init", [*INITS, "mini-batch"])
+def test_the_first_batch_seeds_unit_centres_and_leaves_none_empty(form, init):
+    model = SphericalKMeans(20, init=init, random_state=0).partial_fit(form(X[:40].astype(np.float32)))
+    assert model.cluster_sizes_.all()
+    assert model.partial_fit(form(X)).cluster_centers_.dtype == np.float32
+    assert_allclose(np.linalg.norm(model.cluster_centers_, axis=1), 1, rtol=1e-6)
+
+
+def test_batches_without_a_direction_move_no_centre(form):
+    model = SphericalKMeans(1, init=[[0, 1]]).partial_fit(form([[2.0, 0], [-5, 0]]))
+    assert model.cluster_centers_.tolist() == [[0, 1]]
+    model.partial_fit(form([[7.0, 0], [0, 0]])).partial_fit(form(np.zeros((2, 2))))
+    assert (model.cluster_centers_.tolist(), model.inertia_) == ([[1, 0]], 0)
+    with pytest.raises(ValueError, match="all zeros"):
+        SphericalKMeans(1).partial_fit(form(np.zeros((2, 2))))
+
+
+def test_a_refused_batch_leaves_the_stream_as_it_was(form):
+    model = SphericalKMeans(6, random_state=0).partial_fit(form(X))
+    before, bad = copy.deepcopy(vars(model)), X.copy()
+    bad[250, 3] = np.nan
+    with pytest.raises(ValueError, match="row 250"):
+        model.partial_fit(form(bad))
+    with pytest.raises(ValueError, match="Set n_clusters=6"):
+        model.set_params(n_clusters=7).partial_fit(form(X))
+    np.testing.assert_equal(vars(model.set_params(n_clusters=6)), before)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from protomeans import LBG, TSVQ, BisectingKMeans, KMeans, MiniBatchKMeans
+from protomeans import LBG, TSVQ, BisectingKMeans, KMeans, MiniBatchKMeans, SphericalKMeans
 
 X = np.random.default_rng(0).normal(size=(400, 2))
 
@@ -44,3 +44,11 @@ def test_refinement_reports_each_new_low(printed):
     assert set(words[1:]) == {"Refining: inertia"}
     assert objectives == sorted(set(objectives), reverse=True)
     assert objectives[-1] == pytest.approx(model.inertia_)
+
+
+@pytest.mark.parametrize("kind", [MiniBatchKMeans, SphericalKMeans])
+def test_a_stream_reports_each_batch(kind, printed):
+    model = kind(3, random_state=0).partial_fit(X)
+    before = -model.score(X[:50])
+    model.set_params(verbose=1).partial_fit(X[:50])
+    assert printed() == (["Step on a batch of 50 rows, which had inertia"], [pytest.approx(before)])

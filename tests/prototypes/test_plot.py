@@ -16,7 +16,16 @@ from scipy.sparse import csr_array
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
-from protomeans import TSVQ, KernelKMeans, KMeans, PrototypeClassifier, PrototypeClassifierCV, plot, select_k
+from protomeans import (
+    TSVQ,
+    KernelKMeans,
+    KMeans,
+    MiniBatchKMeans,
+    PrototypeClassifier,
+    PrototypeClassifierCV,
+    plot,
+    select_k,
+)
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 y = np.arange(150) % 3
@@ -137,6 +146,17 @@ def test_curves_show_the_fitted_numbers():
     curve, ring = plot.cv_curve(search).lines
     assert_array_equal(curve.get_data(), [[1, 3, 6], search.cv_errors_])
     assert ring.get_xydata().tolist() == [[search.n_prototypes_, search.cv_errors_.min()]]
+
+
+def test_convergence_of_mini_batches_has_a_point_for_each_step(ax):
+    # A batch is all of X, and the second step measures the centres that the first one left.
+    first, model = (MiniBatchKMeans(3, init=X[:3], max_iter=count).fit(X) for count in (1, 5))
+    steps, estimates = plot.convergence(model, ax=ax).lines[0].get_data()
+    assert (steps.tolist(), ax.get_xlabel()) == ([1, 2, 3, 4, 5], "mini-batch")
+    assert_allclose(estimates[:2], [squared_distances(X, X[:3]).min(axis=1).sum(), first.inertia_])
+    assert_array_equal(model.partial_fit(X).inertia_history_, estimates)
+    with pytest.raises(ValueError, match="partial_fit keeps none"):
+        plot.convergence(MiniBatchKMeans(3).partial_fit(X))
 
 
 @pytest.mark.parametrize("n_leaves", [1, 2, 40])

@@ -38,10 +38,47 @@ def test_stored_model_answers_as_it_did(path):
 
 @each_pickle
 def test_stored_model_has_all_that_a_new_fit_has(path):
-    """A parameter or an attribute that is added later needs a value in `__setstate__`."""
+    """A parameter or an attribute that is added later needs a value in `_upgrade_from`."""
     stored = load(path)
     model = getattr(stored, "model", stored)
     y = np.arange(60) % 3
     X = np.random.default_rng(0).normal(size=(60, 3)) + 6 * np.eye(3)[y]
     refitted = type(model)(**model.get_params()).fit(X, y)
-    assert vars(pickle.loads(pickle.dumps(refitted))).keys() == vars(model).keys()
+    # Format 1 has no sizes, and a Dask model's pickle has no labels to count.
+    lost = {"cluster_sizes_"} if path == FOLDER / "0.1.0/dask.KMeans.pickle" else set()
+    assert vars(pickle.loads(pickle.dumps(refitted))).keys() - lost == vars(model).keys()
+
+
+@each_pickle
+def test_stored_labels_give_the_cluster_sizes(path):
+    stored = load(path)
+    model = getattr(stored, "model", stored)
+    if hasattr(model, "labels_"):
+        assert model.cluster_sizes_.tolist() == [sum(model.labels_ == c) for c in np.unique(model.labels_)]
+    elif path.parent.name == "0.1.0":
+        assert not hasattr(model, "cluster_sizes_")
+
+
+@pytest.mark.parametrize("labels", [np.array(["a", "b"]), np.array([0, -1]), np.array([0, 4]), None], ids=str)
+def test_old_labels_that_were_changed_by_hand_still_open(labels):
+    state = load(FOLDER / "0.1.0/KMeans.pickle").__getstate__() | {"format": 1}
+    del state["attributes"]["cluster_sizes_"]
+    state["attributes"]["labels_"] = labels
+    model = protomeans.KMeans()
+    model.__setstate__(state)
+    assert model.labels_ is labels
+    assert not hasattr(model, "cluster_sizes_")
+
+
+@pytest.mark.parametrize("name", [name for name, value in EXPORTS.items() if hasattr(value, "fit")])
+def test_an_old_unfitted_model_stays_unfitted(name):
+    model = EXPORTS[name]()
+    model.__setstate__(model.__getstate__() | {"format": 1})
+    assert vars(model).keys() == model.get_params().keys()
+
+
+def test_an_old_spherical_model_goes_on_as_a_stream():
+    model, row = load(FOLDER / "0.1.0/SphericalKMeans.pickle"), np.array([0.6, 0.8, 0])
+    (label,) = model.predict([row])
+    total = model.cluster_sizes_[label] * model.cluster_centers_[label] + row
+    assert_allclose(model.partial_fit([row]).cluster_centers_[label], total / np.linalg.norm(total))

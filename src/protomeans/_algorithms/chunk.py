@@ -71,6 +71,9 @@ class Chunk:
     def inertia(self, centers: Floats) -> float:
         return self._source.inertia(centers, self._labels(centers))
 
+    def sizes(self, centers: Floats) -> Indices:
+        return np.bincount(self._labels(centers), minlength=len(centers))
+
     def label_pairs(self, centers: Floats, other_centers: Floats) -> Labels:
         """For each cluster, the least and minus the greatest label that `other_centers` give its rows."""
         labels, others = self._source.nearest(centers), self._source.nearest(other_centers)

@@ -17,7 +17,7 @@ from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.float_range import check_underflow, finite
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.source import Moments, center_dtype, total_scatter
-from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._arrays import Doubles, Floats, Indices, Labels
 
 Result = TypeVar("Result")
 
@@ -55,6 +55,12 @@ class DaskSource:
     def inertia(self, centers: Floats) -> float:
         """The weighted sum of squared distances to the nearest centres."""
         return finite(self.gather(Chunk.inertia, operator.add, centers))
+
+    def sizes(self, clustering: Clustering) -> Indices:
+        """The number of rows in each cluster, which costs a pass only if they are weighted."""
+        if self.is_weighted:
+            return self.gather(Chunk.sizes, operator.add, clustering.centers)
+        return clustering.cluster_weights.astype(np.intp)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         features = self.gather(Chunk.features, Features.merge)

@@ -26,11 +26,10 @@ _MOST_AXES = 25  # along which a cluster is taken to spread, when the gain of a 
 
 @dataclass(frozen=True)
 class Descent:
-    """Where the steps led, how many there were, and the objective as the last batches estimate it."""
+    """Where the steps led, and after each the objective as the last batches estimate it."""
 
     means: RunningMeans
-    n_steps: int
-    estimate: float
+    estimates: Doubles
 
 
 def seed_on_samples(
@@ -65,7 +64,8 @@ def mini_batch_kmeans(
     shift_limit = tol * _mean_variance(source) if tol else -1.0
     row_weight = 1.0 if source.weights is None else float(source.weights.mean())
     smoothing = min(2 * batch_size / (source.n_rows + 1), 1)
-    estimate, lowest, lowest_at, count = 0.0, math.inf, 0, 0
+    estimate, lowest, lowest_at = 0.0, math.inf, 0
+    estimates: list[float] = []
 
     for count, rows in enumerate(islice(_batches(source, batch_size, rng), max_steps), 1):
         means.forget((count - 1) / count)
@@ -74,6 +74,7 @@ def mini_batch_kmeans(
         latest = float(step.errors.sum()) / batch_size * source.n_rows * row_weight
         # The first batch measured only the seeding.
         estimate = latest if count <= 2 else estimate + smoothing * (latest - estimate)
+        estimates.append(estimate)
         if estimate < lowest or count == 2:
             lowest, lowest_at = estimate, count
         if on_step is not None:
@@ -87,15 +88,16 @@ def mini_batch_kmeans(
 
     # In the caller's own weights, as later calls of `learn_from` will count.
     means.forget(row_weight)
-    return Descent(means, count, estimate)
+    return Descent(means, np.array(estimates))
 
 
-def learn_from(source: Source, means: RunningMeans, n_rows_seen: int, reassignment_ratio: float) -> None:
+def learn_from(source: Source, means: RunningMeans, n_rows_seen: int, reassignment_ratio: float) -> Step:
     """One step with all of a source's rows as the batch. Nothing is forgotten."""
     stepper = Stepper(source, len(means.centers))
     step = stepper.step(np.arange(source.n_rows), means.centers, means.masses, source.weights)
     means.remember(step)
     _reassign_starved(source, means, step, n_rows_seen, reassignment_ratio)
+    return step
 
 
 def label_and_fill(source: Source, means: RunningMeans) -> tuple[Labels, float]:

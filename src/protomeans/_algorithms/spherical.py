@@ -11,6 +11,9 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import NDArray
 
+from protomeans._algorithms.batches import Step
+from protomeans._algorithms.mini_batch import learn_from
+from protomeans._algorithms.running_means import RunningMeans
 from protomeans._algorithms.seeding import Seeding, random_rows
 from protomeans._algorithms.source import Moments, Partition, Source, center_dtype
 from protomeans._arrays import Doubles, Floats, Labels
@@ -80,6 +83,27 @@ def on_sphere(seeding: Seeding) -> Seeding:
     return seed
 
 
+def resultant_lengths(source: Source, labels: Labels, n_clusters: int) -> Doubles:
+    """The length of each cluster's sum of w·x."""
+    moments = source.moments(labels, n_clusters)
+    with np.errstate(under="ignore"):
+        return moments.weights * _lengths(moments.means)
+
+
+def learn_directions(source: Source, means: RunningMeans) -> Step:
+    """A mini-batch step on the sphere. Where rows cancel out, the centre stays.
+
+    A unit centre times its mass is the sum of w·x over all the rows that it has won, before and after.
+    """
+    before = means.centers.copy()
+    step = learn_from(source, means, 0, 0.0)
+    with np.errstate(under="ignore"):
+        means.masses[:] *= _lengths(means.centers)
+    units, cancelled = unit_centers(means.centers)
+    means.centers[:] = np.where(cancelled[:, np.newaxis], before, units)
+    return step
+
+
 class UnitRows:
     """`flat`, a source of unit rows, on the sphere. Rows of zeros have no weight, and cosines of 0."""
 
@@ -142,6 +166,11 @@ class SphericalPartition:
     def refill(self, centers: Floats) -> None:
         self._centers, self._moments = centers, None
         self._flat.refill(centers)
+
+
+def _lengths(vectors: Floats) -> Doubles:
+    lengths: Doubles = np.sqrt(np.square(vectors, dtype=np.float64).sum(axis=1))
+    return lengths
 
 
 def _divisors(sizes: Doubles) -> Doubles:

@@ -1,4 +1,4 @@
-"""The base of every estimator, and the only module that imports scikit-learn.
+"""The base of every estimator, on scikit-learn's own bases where that is installed.
 
 A subclass sets ``__module__ = "protomeans"``, so that its pickles name the public path. Its `fit`
 works on local variables and ends with one `_commit`. Fitted attributes, private ones too, end in "_" and
@@ -44,8 +44,8 @@ __all__ = [
     "TransformerMixin",
 ]
 
-# Raise this when a release changes what a pickle holds, and convert the older ones in `__setstate__`.
-PICKLE_FORMAT = 1
+# Raise this when a release changes what a pickle holds, and convert the older ones in `_upgrade_from`.
+PICKLE_FORMAT = 2
 
 
 @lru_cache
@@ -142,6 +142,11 @@ class Estimator(BaseEstimator):
         vars(self).update(state["attributes"])
         for name, packed in state["random_states"].items():
             setattr(self, name, unpack_random_state(packed))
+        if state["format"] < PICKLE_FORMAT:
+            self._upgrade_from(state["format"])
+
+    def _upgrade_from(self, old_format: int) -> None:
+        """Add what a pickle in an older format lacks. The model may be unfitted, or changed by hand."""
 
 
 def _difference(given: Array, fitted: Array) -> str:

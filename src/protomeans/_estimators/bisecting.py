@@ -57,6 +57,8 @@ class BisectingKMeans(TreeModel):
         and the last centres are repeats that label nothing.
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``: the leaf reached by descent, which need not be the nearest.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The objective of these centres and labels.
     children_, leaf_nodes_, node_centers_, node_depths_, node_weights_, node_distortions_, n_iter_
@@ -125,7 +127,9 @@ class BisectingKMeans(TreeModel):
         grown = self._grow(source, n_clusters, _GROWTH_OF[strategy])
 
         tree, fitted = grown.tree, fitted_attributes(grown)
-        warn_of_empty_clusters(np.pad(tree.weights[tree.leaves], (0, n_clusters - len(tree.leaves))))
+        spare = 0, n_clusters - len(tree.leaves)
+        warn_of_empty_clusters(np.pad(tree.weights[tree.leaves], spare))
+        fitted["cluster_sizes_"] = np.pad(fitted["cluster_sizes_"], spare)
         fitted["cluster_centers_"] = tree.centers[np.resize(tree.leaves, n_clusters)]
         return self._commit(X, source.n_features, **fitted)
 

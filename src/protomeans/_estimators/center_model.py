@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sized
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.source import Source
-from protomeans._arrays import Array, Doubles, Floats, Labels
+from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._estimators.arrays import check_centers, check_indices
 from protomeans._estimators.base import ClusterMixin, ConvergenceWarning, Estimator, TransformerMixin
 from protomeans._estimators.caller import warn
+from protomeans._estimators.cluster_sizes import recover_sizes
+from protomeans._estimators.sklearn_models import export_kmeans
 from protomeans._estimators.sources import make_source
 from protomeans._machine import require_memory
 
@@ -27,6 +30,7 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
     n_threads: int | None
     cluster_centers_: Floats
     labels_: Labels
+    cluster_sizes_: Indices
     inertia_: float
 
     @abstractmethod
@@ -140,6 +144,10 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         tags.input_tags.sparse = True
         return tags
 
+    def _upgrade_from(self, old_format: int) -> None:
+        if old_format < 2 and isinstance(centers := vars(self).get("cluster_centers_"), Sized):
+            recover_sizes(vars(self), len(centers))
+
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
         return make_source(X, sample_weight, n_threads=self.n_threads)
 
@@ -169,7 +177,23 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         return source.transform(centers, dtype)
 
 
-class BoundedModel(CenterModel):
+class FlatModel(CenterModel):
+    """A model that labels a row by the nearest of all its centres, as a tree does not."""
+
+    def to_sklearn(self) -> Any:
+        """Convert to scikit-learn's own class, for tools that know no other, such as skl2onnx and MLflow.
+
+        Returns
+        -------
+        model : sklearn.cluster.KMeans
+            Ready to `predict`, with copies of the centres, the feature names, and the parameters and fitted
+            attributes that both libraries have. A choice of `init` or `algorithm` that it lacks becomes its
+            default.
+        """
+        return export_kmeans(self, self._centers())
+
+
+class BoundedModel(FlatModel):
     """A model whose parameters choose the bounds and copies that speed its Lloyd loop."""
 
     algorithm: str
@@ -185,11 +209,12 @@ class BoundedModel(CenterModel):
         )
 
 
-def run_attributes(best: Clustering, run_inertias: Doubles) -> dict[str, Any]:
+def run_attributes(best: Clustering, run_inertias: Doubles, sizes: Indices) -> dict[str, Any]:
     """The fitted attributes of `KMeans`, and of the models that have the same."""
     return {
         "cluster_centers_": best.centers,
         "labels_": best.labels,
+        "cluster_sizes_": sizes,
         "inertia_": best.inertia,
         "n_iter_": best.n_iter,
         "inertia_history_": best.history,

@@ -119,7 +119,14 @@ class KMeans(local.KMeans):
             )
         best = runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
+        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias, source.sizes(best)))
+
+    @classmethod
+    def from_sklearn(cls, model: Any) -> Self:
+        """As `protomeans.KMeans.from_sklearn`, but without `labels_`, which here are always lazy."""
+        converted = super().from_sklearn(model)
+        vars(converted).pop("labels_", None)
+        return converted
 
     def predict(self, X: Any) -> Any:
         """Label each row with its cluster, lazily. Bad values are reported when the result is computed.

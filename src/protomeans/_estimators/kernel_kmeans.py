@@ -15,6 +15,7 @@ from protomeans._estimators.arrays import check_weights
 from protomeans._estimators.base import ConvergenceWarning
 from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import warn_of_empty_clusters
+from protomeans._estimators.cluster_sizes import count_labels
 from protomeans._estimators.kernel_input import (
     adapt_kernel,
     check_kernel,
@@ -96,6 +97,8 @@ class KernelKMeans(KernelModel):
     ----------
     labels_ : int32 ndarray of shape (n_samples,)
         Once a run has converged, ``predict(X)``, barring ties within rounding.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The weighted sum of squared distances in feature space from the rows to their clusters' means.
     gamma_ : float or None
@@ -226,6 +229,7 @@ class KernelKMeans(KernelModel):
             X,
             data.shape[1],
             labels_=fit.labels,
+            cluster_sizes_=count_labels(fit.labels, n_clusters),
             inertia_=fit.inertia,
             gamma_=kernel.gamma,
             n_iter_=len(fit.history),

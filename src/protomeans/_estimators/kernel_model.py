@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.models import MODELS, Model
-from protomeans._arrays import Array, Doubles, Floats, Labels
+from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._estimators.arrays import as_real_array, check_weights
 from protomeans._estimators.base import ClusterMixin, Estimator, TransformerMixin
+from protomeans._estimators.cluster_sizes import recover_sizes
 from protomeans._estimators.kernel_input import check_rows
 from protomeans._estimators.parameters import check_integer, check_threads
 from protomeans._machine import require_memory
@@ -40,6 +41,7 @@ class KernelModel(TransformerMixin, ClusterMixin, Estimator, ABC):
     kernel: Any
     n_threads: int | None
     labels_: Labels
+    cluster_sizes_: Indices
     _state_: dict[str, Any]
 
     @abstractmethod
@@ -141,6 +143,10 @@ class KernelModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         tags.input_tags.pairwise = tags.input_tags.sparse = is_precomputed
         tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
+
+    def _upgrade_from(self, old_format: int) -> None:
+        if old_format < 2 and "_state_" in vars(self):
+            recover_sizes(vars(self), self._state_["n_clusters"])
 
     def _query(self, X: Any) -> tuple[Kernel, Model, Any]:
         state = self._fitted("_state_")

@@ -11,9 +11,11 @@ from protomeans._algorithms.refine import refine
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.cluster_sizes import cluster_sizes
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sklearn_models import import_model
 from protomeans._estimators.starts import InitLike, check_init, check_n_init
 
 
@@ -69,6 +71,8 @@ class KMeans(BoundedModel):
         float32 for float32 input, and otherwise float64. It may be set by hand, even before any fit.
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``: the nearest centre, and the lowest on a tie.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The objective of these centres and labels.
     n_iter_ : int
@@ -171,7 +175,24 @@ class KMeans(BoundedModel):
             )
             best = refine(source, runs.best, rng, progress.on_refinement) if refining else runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
+        fitted = run_attributes(best, runs.inertias, cluster_sizes(best, source))
+        return self._commit(X, source.n_features, **fitted)
+
+    @classmethod
+    def from_sklearn(cls, model: Any) -> Self:
+        """Convert a model that scikit-learn fitted. No row is read.
+
+        Parameters
+        ----------
+        model : a fitted sklearn.cluster.KMeans
+
+        Returns
+        -------
+        model : KMeans
+            With copies of its parameters and fitted attributes. scikit-learn keeps no `inertia_history_`
+            or `run_inertias_`, so those are absent.
+        """
+        return import_model(cls, model, "KMeans")
 
 
 def k_means(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.lbg import count_levels, lbg
 from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.center_model import BoundedModel, warn_of_empty_clusters
+from protomeans._estimators.cluster_sizes import cluster_sizes
 from protomeans._estimators.parameters import check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -49,6 +50,8 @@ class LBG(BoundedModel):
         The last codebook. float32 for float32 input, and otherwise float64.
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``: the nearest centre, and the lowest on a tie.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The last distortion.
     n_iter_ : int
@@ -141,6 +144,7 @@ class LBG(BoundedModel):
             distortions_=levels.distortions,
             cluster_centers_=last.centers.copy(),
             labels_=last.labels,
+            cluster_sizes_=cluster_sizes(last, source),
             inertia_=last.inertia,
             n_iter_=last.n_iter,
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any, Self
 
+import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,8 @@ from protomeans._algorithms.running_means import RunningMeans
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import CenterModel, warn_of_empty_clusters
+from protomeans._estimators.center_model import FlatModel, warn_of_empty_clusters
+from protomeans._estimators.cluster_sizes import count_labels
 from protomeans._estimators.parameters import (
     check_flag,
     check_integer,
@@ -21,12 +23,16 @@ from protomeans._estimators.parameters import (
     check_optional_integer,
     check_real,
 )
-from protomeans._estimators.progress import Progress
+from protomeans._estimators.progress import Progress, check_verbose
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.sklearn_models import export_mini_batch, import_model
 from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._estimators.streams import batch_attributes, check_same_count, print_step
+
+_KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "feature_names_in_")
 
 
-class MiniBatchKMeans(CenterModel):
+class MiniBatchKMeans(FlatModel):
     """k-means from small random batches, or from a stream through `partial_fit`.
 
     Each centre is a running mean of the rows that it has won. One seed gives the same bits whatever
@@ -42,9 +48,10 @@ class MiniBatchKMeans(CenterModel):
     batch_size : int, default=1024
         The rows in a step of `fit`.
     verbose : int or bool, default=0
-        Print the estimated objective after each step of `fit`.
+        Print the estimated objective after each step of `fit`, and the batch's in `partial_fit`.
     compute_labels : bool, default=True
-        If False, there is no `labels_`. `fit` then estimates `inertia_`, and `partial_fit` leaves it out.
+        If False, there is no `labels_` or `cluster_sizes_`. `fit` then estimates `inertia_`, and
+        `partial_fit` leaves it out.
     random_state : int, RandomState or Generator, optional
         None draws from NumPy's global stream.
     tol : float, default=0.0
@@ -70,12 +77,17 @@ class MiniBatchKMeans(CenterModel):
         float32 if the first X was, and otherwise float64.
     labels_ : int32 ndarray of shape (n_samples,)
         ``predict(X)`` for the X of the last `fit` or `partial_fit`.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The objective of these centres and labels.
     n_iter_ : int
         The passes that `fit` began.
     n_steps_ : int
         The batches so far.
+    inertia_history_ : ndarray
+        After each step of `fit`, the objective as the last batches estimate it. `partial_fit` adds nothing,
+        so that an endless stream takes no more memory.
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
@@ -92,6 +104,7 @@ class MiniBatchKMeans(CenterModel):
 
     n_iter_: int
     n_steps_: int
+    inertia_history_: Doubles
     _masses_: Doubles
     _errors_: Doubles
     _n_rows_seen_: int
@@ -171,17 +184,19 @@ class MiniBatchKMeans(CenterModel):
                 reassignment_ratio=check_real("reassignment_ratio", self.reassignment_ratio),
                 on_step=progress.on_iteration,
             )
-        means, n_rows_seen = descent.means, descent.n_steps * batch_size
+        means, n_steps = descent.means, len(descent.estimates)
+        n_rows_seen = n_steps * batch_size
         fitted: dict[str, object] = {
             "n_iter_": -(-n_rows_seen // source.n_rows),
-            "inertia_": descent.estimate,
+            "inertia_": float(descent.estimates[-1]),
+            "inertia_history_": descent.estimates,
         }
         if labelling or not mini_batch.is_sound_by_sample(source, means.centers, rng):
             labels, fitted["inertia_"] = mini_batch.label_and_fill(source, means)
             warn_of_empty_clusters(mini_batch.cluster_weights(source, labels, len(centers)))
             if labelling:
-                fitted["labels_"] = labels
-        return self._commit(X, source.n_features, **fitted, **_state(means, descent.n_steps, n_rows_seen))
+                fitted |= {"labels_": labels, "cluster_sizes_": count_labels(labels, len(centers))}
+        return self._commit(X, source.n_features, **fitted, **_state(means, n_steps, n_rows_seen))
 
     def partial_fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
         """Make one step, with X as the batch. If it fails or is interrupted, the model stays as it was.
@@ -199,28 +214,28 @@ class MiniBatchKMeans(CenterModel):
         """
         labelling = check_flag("compute_labels", self.compute_labels)
         ratio = check_real("reassignment_ratio", self.reassignment_ratio)
-        state = vars(self)
-        fitted: dict[str, object] = {
-            name: state[name] for name in ("n_iter_", "feature_names_in_") if name in state
-        }
+        verbose, state = check_verbose(self.verbose), vars(self)
+        fitted: dict[str, object] = {"inertia_history_": np.empty(0)}
+        fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
         if is_first := "cluster_centers_" not in state:
             source = self._make_source(X, sample_weight)
             centers = self._seed(source, check_random_state(self.random_state), streaming=True)
         else:
             source, centers = self._query(X, sample_weight)
-            self._check_count_of(centers)
+            check_same_count(self.n_clusters, centers)
         means = RunningMeans.starting_at(centers.copy())
         # Centres set by hand inherit the weights of those that they replace, if there are as many.
         if not is_first and len(state.get("_masses_", ())) == len(centers):
             means.masses[:], means.errors[:] = self._masses_, self._errors_
 
         n_rows_seen = state.get("_n_rows_seen_", 0)
-        mini_batch.learn_from(source, means, n_rows_seen, ratio)
+        step = mini_batch.learn_from(source, means, n_rows_seen, ratio)
+        if verbose:
+            print_step(step)
         if is_first and not gives_centers(self.init):
             mini_batch.label_and_fill(source, means)
         if labelling:
-            fitted["labels_"] = labels = source.nearest(means.centers)
-            fitted["inertia_"] = source.inertia(means.centers, labels)
+            fitted |= batch_attributes(source, means.centers)
         n_steps = check_integer("n_steps_", state.get("n_steps_", 0), 0)
         fitted |= _state(means, n_steps + 1, n_rows_seen + source.n_rows)
         return self._commit(X if is_first else None, source.n_features, **fitted)
@@ -230,12 +245,42 @@ class MiniBatchKMeans(CenterModel):
         self.fit(X, sample_weight=sample_weight)
         return self.labels_ if self.compute_labels else self.predict(X)
 
-    def _check_count_of(self, centers: Floats) -> None:
-        if check_integer("n_clusters", self.n_clusters) != len(centers):
-            raise ValueError(
-                f"n_clusters={self.n_clusters}, but partial_fit goes on from the {len(centers)} centres in "
-                f"cluster_centers_. Set n_clusters={len(centers)}, or start afresh with fit or a new model."
-            )
+    def to_sklearn(self) -> Any:
+        """Convert to scikit-learn's own class, for tools that know no other, such as skl2onnx and MLflow.
+
+        Returns
+        -------
+        model : sklearn.cluster.MiniBatchKMeans
+            As from `KMeans.to_sklearn`. Its `partial_fit` goes on from the weight that each centre has won.
+        """
+        centers, masses = self._centers(), vars(self).get("_masses_", ())
+        return export_mini_batch(self, centers, masses if len(masses) == len(centers) else None)
+
+    @classmethod
+    def from_sklearn(cls, model: Any) -> Self:
+        """Convert a model that scikit-learn fitted. No row is read.
+
+        Parameters
+        ----------
+        model : a fitted sklearn.cluster.MiniBatchKMeans
+
+        Returns
+        -------
+        model : MiniBatchKMeans
+            With copies of its parameters and fitted attributes. `partial_fit` goes on from the weight that
+            each centre has won.
+        """
+        converted = import_model(cls, model, "MiniBatchKMeans")
+        converted.inertia_history_ = np.empty(0)
+        # scikit-learn has no public name for these. Without them the next batch would replace the centres.
+        converted._masses_ = np.array(getattr(model, "_counts", ()), np.float64)
+        converted._errors_ = np.zeros_like(converted._masses_)
+        return converted
+
+    def _upgrade_from(self, old_format: int) -> None:
+        super()._upgrade_from(old_format)
+        if old_format < 2 and "n_steps_" in vars(self):
+            vars(self).setdefault("inertia_history_", np.empty(0))
 
     def _seed(self, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
         if streaming and gives_centers(self.init):

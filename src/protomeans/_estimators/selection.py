@@ -16,6 +16,7 @@ from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.base import PICKLE_FORMAT
 from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import run_attributes
+from protomeans._estimators.cluster_sizes import count_labels
 from protomeans._estimators.kmeans import KMeans
 from protomeans._estimators.parameters import check_choice, check_flag, check_integers
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -146,7 +147,8 @@ def _as_model(X: Any, source: Source, fit: Clustering, n_threads: int | None) ->
     """The very fit that was scored. Fitting again could move its centres."""
     model = KMeans(len(fit.centers), init=fit.centers.copy(), n_threads=n_threads)
     labelled = replace(fit, labels=source.nearest(fit.centers))
-    return model._commit(X, source.n_features, **run_attributes(labelled, np.array([fit.inertia])))
+    sizes = count_labels(labelled.labels, len(fit.centers))
+    return model._commit(X, source.n_features, **run_attributes(labelled, np.array([fit.inertia]), sizes))
 
 
 def _check_range(ascending: Indices, n_rows: int, criterion: str) -> None:

@@ -8,29 +8,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
+from protomeans._algorithms.mini_batch import label_and_fill, seed_on_samples
+from protomeans._algorithms.running_means import RunningMeans
+from protomeans._algorithms.source import Source
 from protomeans._algorithms.spherical import (
     UnitRows,
+    learn_directions,
     on_sphere,
+    resultant_lengths,
     unit_centers,
     unit_rows,
     unit_sparse_rows,
 )
 from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.arrays import check_weights
-from protomeans._estimators.center_model import CenterModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.center_model import FlatModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.cluster_sizes import cluster_sizes
 from protomeans._estimators.parameters import (
     check_integer,
     check_n_clusters,
     check_real,
 )
-from protomeans._estimators.progress import Progress
+from protomeans._estimators.progress import Progress, check_verbose
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 from protomeans._estimators.sources import check_data, source_of
 from protomeans._estimators.sparse import is_sparse
-from protomeans._estimators.starts import InitLike, check_init, check_n_init
+from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._estimators.streams import batch_attributes, check_same_count, print_step
+
+_KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "run_inertias_", "feature_names_in_")
 
 
-class SphericalKMeans(CenterModel):
+class SphericalKMeans(FlatModel):
     """k-means by cosine similarity: a row counts by its direction, and every centre has unit length.
 
     The model works on a copy of X scaled to unit length, so `transform` gives √(2 - 2·cos), and the
@@ -53,10 +62,12 @@ class SphericalKMeans(CenterModel):
         their direction.
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``: the most similar centre, and the lowest on a tie.
+    cluster_sizes_ : integer ndarray of shape (n_clusters,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The sum of w·(2 - 2·cos) for these centres and labels.
     n_iter_, inertia_history_, run_inertias_, n_features_in_, feature_names_in_
-        As in `KMeans`.
+        As in `KMeans`. The first three come only from `fit`.
 
     Examples
     --------
@@ -71,6 +82,7 @@ class SphericalKMeans(CenterModel):
     n_iter_: int
     inertia_history_: Doubles
     run_inertias_: Doubles
+    _masses_: Doubles
 
     def __init__(
         self,
@@ -117,8 +129,7 @@ class SphericalKMeans(CenterModel):
         self
         """
         source = self._make_source(X, sample_weight)
-        if source.weights is not None and not source.weights.any():
-            raise ValueError("Every row of X that has weight is all zeros. Give rows that have a direction.")
+        _require_a_direction(source)
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
         seeding = on_sphere(check_init(self.init, source.X))
         n_init = check_n_init(self.n_init, self.init)
@@ -140,7 +151,65 @@ class SphericalKMeans(CenterModel):
         best = runs.best
         best.labels[source.is_zero] = 0
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias))
+        fitted = run_attributes(best, runs.inertias, cluster_sizes(best, source))
+        masses = resultant_lengths(source, best.labels, n_clusters)
+        return self._commit(X, source.n_features, **fitted, _masses_=masses)
+
+    def partial_fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Make one step, with X as the batch. If it fails or is interrupted, the model stays as it was.
+
+        Each centre becomes the direction of the sum of all the unit rows that it has won, those of an earlier
+        `fit` included. `labels_`, `cluster_sizes_` and `inertia_` then describe this batch.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The first batch seeds the centres, so it needs `n_clusters` rows unless `init` gives them.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+
+        Returns
+        -------
+        self
+        """
+        verbose, state = check_verbose(self.verbose), vars(self)
+        source: Source
+        if is_first := "cluster_centers_" not in state:
+            source = self._make_source(X, sample_weight)
+            centers = self._seed_stream(source)
+        else:
+            source, centers = self._query(X, sample_weight)
+            check_same_count(self.n_clusters, centers)
+        means = RunningMeans.starting_at(centers.copy())
+        # Centres set by hand inherit the weights of those that they replace, if there are as many.
+        if not is_first and len(state.get("_masses_", ())) == len(centers):
+            means.masses[:] = self._masses_
+
+        step = learn_directions(source, means)
+        if verbose:
+            print_step(step)
+        if is_first and not gives_centers(self.init):
+            label_and_fill(source, means)
+        fitted = {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
+        fitted |= batch_attributes(source, means.centers)
+        fitted |= {"cluster_centers_": means.centers, "_masses_": means.masses}
+        return self._commit(X if is_first else None, source.n_features, **fitted)
+
+    def _seed_stream(self, source: Source) -> Floats:
+        _require_a_direction(source)
+        if gives_centers(self.init):
+            n_clusters = check_integer("n_clusters", self.n_clusters)
+        else:
+            n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        seeding, n_init = on_sphere(check_init(self.init, source.X)), check_n_init(self.n_init, self.init)
+        rng = check_random_state(self.random_state)
+        return seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=source.n_rows)
+
+    def _upgrade_from(self, old_format: int) -> None:
+        super()._upgrade_from(old_format)
+        # The rows are gone, so for `partial_fit` each counts once, as if it lay on its centre.
+        if old_format < 2 and "cluster_sizes_" in vars(self):
+            self._masses_ = np.array(self.cluster_sizes_, np.float64)
 
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> UnitRows:
         data = check_data(X)
@@ -158,3 +227,8 @@ class SphericalKMeans(CenterModel):
         if is_zero.any():
             raise ValueError(f"Row {is_zero.argmax()} of cluster_centers_ is all zeros. Give it a direction.")
         return centers
+
+
+def _require_a_direction(source: Source) -> None:
+    if source.weights is not None and not source.weights.any():
+        raise ValueError("Every row of X that has weight is all zeros. Give rows that have a direction.")

@@ -13,6 +13,7 @@ from protomeans._algorithms.tree import Tree, descend, linkage
 from protomeans._algorithms.tsvq import GrownTree, tsvq
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.center_model import CenterModel
+from protomeans._estimators.cluster_sizes import count_labels
 from protomeans._estimators.parameters import check_choice, check_integer, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -118,6 +119,7 @@ def fitted_attributes(grown: GrownTree) -> dict[str, Any]:
     return {
         "cluster_centers_": tree.centers[tree.leaves],
         "labels_": grown.labels,
+        "cluster_sizes_": count_labels(grown.labels, len(tree.leaves)),
         "inertia_": tree.inertia,
         "n_iter_": grown.n_iter,
         "children_": tree.children,

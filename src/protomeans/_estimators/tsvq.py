@@ -73,6 +73,8 @@ class TSVQ(TreeModel):
         The leaves, from left to right. float32 for float32 input, and otherwise float64.
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``.
+    cluster_sizes_ : integer ndarray of shape (n_leaves,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
         The sum of w·|x - leaf|².
     children_ : ndarray of shape (n_nodes, 2)

@@ -12,12 +12,13 @@ from protomeans._algorithms.seeding import SEEDINGS
 from protomeans._algorithms.xmeans import XMeansSearch
 from protomeans._estimators.base import ConvergenceWarning
 from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import CenterModel
+from protomeans._estimators.center_model import FlatModel
+from protomeans._estimators.cluster_sizes import cluster_sizes
 from protomeans._estimators.parameters import check_integer, check_optional_integer, check_real
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 
 
-class XMeans(CenterModel):
+class XMeans(FlatModel):
     """k-means that finds its own k, by splitting clusters while BIC improves (Pelleg and Moore 2000).
 
     Where no split pays it splits on regardless, since a grid or a ring of clusters separates only after
@@ -43,6 +44,8 @@ class XMeans(CenterModel):
     cluster_centers_ : ndarray of shape (n_clusters_, n_features)
     labels_ : int32 ndarray of shape (n_samples,)
         Always ``predict(X)``.
+    cluster_sizes_ : integer ndarray of shape (n_clusters_,)
+        The number of rows with each label, whatever their weights.
     inertia_ : float
     bic_ : float
         Lower is better.
@@ -126,6 +129,7 @@ class XMeans(CenterModel):
             n_clusters_=len(best.centers),
             cluster_centers_=best.centers,
             labels_=best.labels,
+            cluster_sizes_=cluster_sizes(best, source),
             inertia_=best.inertia,
             bic_=search.score(best),
             n_iter_=best.n_iter,
