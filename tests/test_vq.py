@@ -1,6 +1,7 @@
 """protomeans.vq, with SciPy's own functions as the reference."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,27 @@ def test_kmeans2_gives_scipys_centres_and_their_labels(obs, seed, minit, n_iter)
     assert_array_equal(labels, vq(obs, centers)[0], strict=True)
 
 
+@pytest.mark.filterwarnings("ignore:One of the clusters is empty")
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", "fd")
+@pytest.mark.parametrize("shape", [(3, 4), (5, 20), (20, 60), (26, 40), (20, 20)])
+def test_the_gaussian_start_is_scipys_on_a_singular_covariance(shape, dtype, order):
+    n_compared = 0
+    for seed in range(20):
+        rows = np.random.default_rng(seed).normal(3, 1, shape).astype(dtype, order)
+        with suppress(np.linalg.LinAlgError):  # On square data, SciPy fails about half of the time.
+            expected = scipy_vq.kmeans2(rows, 2, minit="random", rng=seed)[0]
+            n_compared += 1
+            assert_allclose(kmeans2(rows, 2, minit="random", rng=seed)[0], expected, atol=1e-3)
+    assert n_compared
+
+
+def test_numbers_in_the_forms_that_scipy_takes():
+    arguments = TABLE, 2, np.array(3), np.array(1e-3)
+    for ours, theirs in (kmeans, scipy_vq.kmeans), (kmeans2, scipy_vq.kmeans2):
+        assert_allclose(ours(*arguments, rng=0)[0], theirs(*arguments, rng=0)[0])
+
+
 def test_kmeans2_keeps_an_empty_centre_and_warns_once_or_raises():
     start = np.array([0.0, 100, 5])
     with pytest.warns(UserWarning, match=r"clusters is empty.*cluster 1") as caught:
@@ -119,6 +141,30 @@ def test_whiten(obs):
     assert_strictly_close(whiten(counts), scipy_vq.whiten(counts))
 
 
+@pytest.mark.filterwarnings("ignore:Degrees of freedom", "ignore:invalid value")
+@pytest.mark.parametrize(
+    "given",
+    [
+        TABLE.reshape(20, 10, 6),
+        TABLE.reshape(20, 5, 2, 6).T,
+        TABLE + 1j * TABLE[::-1],
+        (TABLE + 1j).astype(np.complex64),
+        pd.DataFrame(TABLE * 1j),
+        TABLE.astype(np.longdouble),
+        TABLE.astype(">f8"),
+        [],
+        TABLE[:0],
+        TABLE[:, :0],
+        pd.DataFrame(TABLE[:0]),
+        pd.DataFrame([[1, np.nan], [2, 3]]),
+    ],
+)
+def test_whiten_takes_what_scipy_takes(given):
+    whitened, expected = whiten(given, check_finite=False), scipy_vq.whiten(given, check_finite=False)
+    assert (whitened.shape, whitened.dtype) == (expected.shape, expected.dtype)
+    assert_allclose(whitened, expected, rtol=100 * np.finfo(expected.dtype).eps)
+
+
 def test_whiten_leaves_a_constant_feature_and_passes_nan_on_request():
     with pytest.warns(RuntimeWarning, match=r"unscaled: \[1\]"):
         assert_array_equal(whiten(np.c_[[1, 2, 4], [0.1] * 3])[:, 1], 0.1)
@@ -129,7 +175,9 @@ def test_whiten_leaves_a_constant_feature_and_passes_nan_on_request():
     ("call", "message"),
     [
         (lambda: whiten([[1, np.nan], [2, 3]]), "column 1"),
-        (lambda: whiten([]), "obs is empty"),
+        (lambda: whiten(3.0), "single number"),
+        (lambda: whiten([[1j, 2], [np.inf, 3]]), "row 1, column 0"),
+        (lambda: kmeans(np.ones((5, 7, 3)), 2), r"obs\.reshape\(-1, 3\)"),
         (lambda: vq([1, np.nan], [1, 2], check_finite=False), "NaN"),
         (lambda: vq(TABLE, TABLE[:2, :3]), "code_book has shape"),
         (lambda: vq(TABLE[:, 0], TABLE[:2, :1]), "code_book has shape"),

@@ -17,6 +17,7 @@ _EXPORTS = {
     "PrototypeClassifier": "_estimators.prototype_classifier",
     "PrototypeClassifierCV": "_estimators.prototype_classifier_cv",
     "SphericalKMeans": "_estimators.spherical",
+    "StoredRows": "_estimators.read_only",
     "TSVQ": "_estimators.tsvq",
     "XMeans": "_estimators.xmeans",
     "KernelKMeans": "_estimators.kernel_kmeans",
@@ -38,6 +39,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.mini_batch import MiniBatchKMeans as MiniBatchKMeans
     from protomeans._estimators.prototype_classifier import PrototypeClassifier as PrototypeClassifier
     from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV as PrototypeClassifierCV
+    from protomeans._estimators.read_only import StoredRows as StoredRows
     from protomeans._estimators.selection import KSelection as KSelection
     from protomeans._estimators.selection import select_k as select_k
     from protomeans._estimators.spherical import SphericalKMeans as SphericalKMeans

@@ -13,6 +13,7 @@ import numpy as _np
 from protomeans._algorithms import vq as _rules
 from protomeans._estimators import parameters as _parameters
 from protomeans._estimators import vq_arguments as _arguments
+from protomeans._machine import require_memory as _require_memory
 
 if _TYPE_CHECKING:
     from typing import Any
@@ -33,14 +34,15 @@ def whiten(obs: ArrayLike, check_finite: bool | None = None) -> Floats:
 
     Parameters
     ----------
-    obs : array-like of shape (n_samples, n_features) or (n_samples,)
+    obs : array-like of shape (n_samples, ...)
+        Real or complex. Each position along the later axes is a feature.
     check_finite : bool, optional
         NaN and infinity are a ValueError, unless this is False. Their feature then becomes NaN.
 
     Returns
     -------
     whitened : ndarray of the same shape
-        In the dtype of `obs` if that is a float, and otherwise float64.
+        In the dtype of `obs` if that is a float or complex, and otherwise float64.
 
     Warns
     -----
@@ -48,24 +50,23 @@ def whiten(obs: ArrayLike, check_finite: bool | None = None) -> Floats:
         If a feature is constant. It is left as it is.
     """
     checking = check_finite is None or _arguments.truth("check_finite", check_finite)
-    values = _arguments.observations(obs, "obs")
-    table = _arguments.as_table(values, "obs")
-    low, high = table.min(axis=0).astype(float), table.max(axis=0).astype(float)
-    size = _np.maximum(abs(low), abs(high))
-    if checking and not _np.isfinite(size).all():
-        column = _np.isfinite(size).argmin()
-        raise ValueError(
-            f"obs holds NaN or infinity in column {column}. Drop such rows or impute their values."
-        )
-    constant = (low == high) & _np.isfinite(size)
-    if constant.any():
+    values = _arguments.measurements(obs, "obs")
+    dtype: _np.dtype[Any] = _np.dtype(values.dtype.type if values.dtype.kind in "fc" else float)
+    if values.size == 0:
+        return _np.empty(values.shape, dtype)
+    _require_memory(values.size * 2 * max(dtype.itemsize, 8), "Whitening obs", "Use fewer observations.")
+    table = values.reshape(len(values), -1)
+    deviations = _rules.standard_deviations(table)
+    if checking and _np.isnan(deviations).any():
+        column = _np.isnan(deviations).argmax()
+        row = _np.isfinite(table[:, column]).argmin()
+        raise ValueError(f"obs holds NaN or infinity in row {row}, column {column}. Drop or impute it.")
+    if (constant := deviations == 0).any():
         # Users filter this warning by its opening words, which are therefore SciPy's.
         message = f"Some columns have standard deviation zero and stay unscaled: {_np.flatnonzero(constant)}."
         _warnings.warn(message, RuntimeWarning, stacklevel=2)
-    exponents = _np.frexp(size)[1]  # Scaling by these is exact, and keeps the squares within range.
+    whitened = _np.empty(table.shape, dtype)
     with _np.errstate(invalid="ignore", under="ignore"):
-        deviations = _np.ldexp(_np.ldexp(table, -exponents, dtype=float).std(axis=0), exponents)
-        whitened = _np.empty(table.shape, values.dtype if values.dtype.kind == "f" else float)
         _np.divide(table, _np.where(constant, 1, deviations), out=whitened)
     return whitened.reshape(values.shape)
 
@@ -89,7 +90,8 @@ def vq(
     dist : ndarray of shape (n_samples,)
         The Euclidean distance to that code: float32 where the two inputs promote to it, otherwise float64.
     """
-    values, codes = _arguments.observations(obs, "obs"), _arguments.observations(code_book, "code_book")
+    values = _arguments.observations(obs, "obs")
+    codes = _arguments.codes_for(obs, "obs", code_book, "code_book")
     centers = _arguments.code_book(codes, "code_book", values)
     dtype = _np.dtype(_np.float32 if _np.result_type(values, codes) == _np.float32 else _np.float64)
     if len(values) == 0:
@@ -138,10 +140,10 @@ def kmeans(
     """
     values = _arguments.observations(obs, "obs")
     source = _arguments.source(values, "obs", n_threads)
-    n_runs = _parameters.check_integer("iter", iter)
-    threshold = _parameters.check_real("thresh", thresh)
+    n_runs = _parameters.check_integer("iter", _arguments.scalar(iter))
+    threshold = _parameters.check_real("thresh", _arguments.scalar(thresh))
     stream = _arguments.stream(rng, seed)
-    given = _arguments.observations(k_or_guess, "k_or_guess", scalar_allowed=True)
+    given = _arguments.codes_for(obs, "obs", k_or_guess, "k_or_guess", scalar_allowed=True)
     if _arguments.is_count(given):
         k = _arguments.count(given, "k_or_guess", most=source.n_rows)
         starts = (_rules.random_points(source, k, stream) for _ in range(n_runs))
@@ -193,10 +195,10 @@ def kmeans2(
     """
     values = _arguments.observations(data, "data")
     source = _arguments.source(values, "data", n_threads)
-    n_iter = _parameters.check_integer("iter", iter)
+    n_iter = _parameters.check_integer("iter", _arguments.scalar(iter))
     _parameters.check_choice("missing", missing, ("warn", "raise"))
     stream = _arguments.stream(rng, seed)
-    given = _arguments.observations(k, "k", scalar_allowed=True)
+    given = _arguments.codes_for(data, "data", k, "k", scalar_allowed=True)
     if (isinstance(minit, str) and minit == "matrix") or not _arguments.is_count(given):
         start = _arguments.code_book(given, "k", values, source.dtype)
     else:

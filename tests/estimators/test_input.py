@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
+from entries import Y, answers, build
 from numpy.testing import assert_array_equal
+from public import ESTIMATORS
 
 from protomeans import KMeans, assign, centroids, kmeans_plusplus
+from protomeans._estimators.sources import make_source
 
 X = np.random.default_rng(0).integers(100, size=(70, 3)).astype(np.float64)
 MODEL = KMeans(4, random_state=0).fit(X)
@@ -27,6 +31,8 @@ FORMS = {
     "pandas mixed": PANDAS.astype({"a": "uint8", "b": object}),
     "pandas nullable": PANDAS.astype({"a": "Int64", "b": "Float32", "c": "UInt8"}),
     "pandas all nullable": PANDAS.astype("Int64"),
+    "Arrow": pa.table(PANDAS),
+    "Arrow batch, mixed": pa.record_batch(PANDAS.astype({"a": "uint8", "b": "category"})),
     "Polars": POLARS,
     "Polars mixed": POLARS.cast({"a": pl.UInt8, "b": pl.Decimal(9, 2)}),
 }
@@ -61,7 +67,12 @@ BAD = {
     "3-D": (X[None], "Reshape your data"),
     "scalar": (3.0, "2-D"),
     "not an array": (iter(X), "must be an array"),
-    "ragged": ([[1, 2, 3], [4]], "same length"),
+    "ragged": ([*X[:41].tolist(), [4], *X[42:].tolist()], "1 values in row 41, but 3 in row 0"),
+    "no row": ([*X[:41], None, *X[42:]], "missing value in row 41"),
+    "image": (np.zeros((5, 7, 3)), r"with X\.reshape\(-1, 3\) for a row a pixel"),
+    "image with transparency": (np.zeros((5, 7, 4)), r"with X\.reshape\(-1, 4\)"),
+    "image by channel": (np.zeros((3, 5, 7)), r"X\.reshape\(3, -1\)\.T"),
+    "stack of images": (np.zeros((9, 5, 7, 3)), r"X\.reshape\(-1, 3\).*X\.reshape\(9, -1\)"),
     "complex": (spoiled(1j), "Complex"),
     "complex object": (spoiled(np.complex64(1j), object), "Complex"),
     "text": (X.astype(str), "text"),
@@ -118,8 +129,8 @@ BAD_PARAMETERS = {
     "random_state": [-1, 2**32, 0.5],
     "copy_x": ["no"],
     "algorithm": ["full", None],
-    "n_threads": [0, -1],
-    "memory_limit": [-1, "1GB"],
+    "n_threads": [0, -2, -1.0],
+    "memory_limit": [-1, -0.5, np.nan, True, "1GB"],
     "progress": ["yes"],
 }
 
@@ -129,6 +140,20 @@ def test_bad_parameter_is_named(name):
     for value in BAD_PARAMETERS[name]:
         with pytest.raises((ValueError, TypeError), match=name):
             KMeans(2).set_params(**{name: value}).fit(X)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_all_threads_and_a_memory_limit_that_is_a_float(name):
+    model = build(name)
+    expected = answers(model.fit(X, Y), X)
+    for limit in 1e9, np.float32(1e3), np.inf:
+        model.set_params(n_threads=-1, **{"memory_limit": limit} if "memory_limit" in vars(model) else {})
+        assert_array_equal(answers(model.fit(X, Y), X), expected)
+
+
+def test_the_values_of_all_threads_and_of_a_float_limit():
+    source = make_source(X, n_threads=-1, memory_limit=1.5e9)
+    assert (source.n_threads, source.memory_limit) == (make_source(X).n_threads, 1_500_000_000)
 
 
 def test_start_too_large_for_float32_is_refused():
@@ -151,6 +176,13 @@ def test_start_too_large_for_float32_is_refused():
         (pl.DataFrame({"a": [1, 2], "b": [True, None]}), "'b' of X has a missing value.* row 1"),
         (pl.DataFrame({"a": [1, 2], "b": [1, 2]}).cast({"b": pl.Date}), "'b' of X holds dates"),
         (pl.DataFrame({"a": [1, 2], "b": [{"c": 1}, {"c": 2}]}), "'b' of X is nested"),
+        (pl.DataFrame({"a": [1, 2], "b": [[1], [2]]}), "'b' of X is nested.*Pass it alone"),
+        (pd.DataFrame({"a": [1, 2], "b": [[1], [2]]}), "'b' of X is nested.*Pass it alone"),
+        (pa.table({"a": [1, 2], "b": [[1], [2]]}), "'b' of X is nested.*Pass it alone"),
+        (pa.table({"a": [1, 2], "b": ["x", "y"]}), "'b' of X holds text"),
+        (pa.table({"a": [1, 2], "b": pa.array([1, 2], pa.timestamp("s"))}), "'b' of X holds dates"),
+        (pa.table({"a": [1, 2], "b": [1, None]}), "'b' of X has a missing value.* row 1"),
+        (pa.table({"b": pa.array([1, None]).dictionary_encode()}), "'b' of X has a missing value.* row 1"),
     ],
 )
 def test_bad_column_is_named(frame, message):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -14,13 +15,28 @@ from numpy.random import Generator, RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.source import Partition, Source, whole_moments
-from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._machine import require_memory
 
 Stream: TypeAlias = Generator | RandomState
 
 _BLOCK_VALUES = 1 << 19
+_RIDGE = 1e-12  # as a share of each variance
 _MOST_ITERATIONS = 10_000  # ends a cycle that rounding might cause
+
+
+def standard_deviations(table: Array) -> Floats:
+    """Each column's. It is exactly 0 for a constant one, and NaN for one that is not finite."""
+    if table.dtype.kind == "c":
+        real, imaginary = standard_deviations(table.real), standard_deviations(table.imag)
+        return np.where(np.isnan(real + imaginary), np.nan, np.hypot(real, imaginary))
+    dtype = np.promote_types(table.dtype, np.float64)
+    low, high = table.min(axis=0).astype(dtype), table.max(axis=0).astype(dtype)
+    # Scaling by these is exact, and keeps the squares within range.
+    exponents = np.frexp(np.maximum(abs(low), abs(high)))[1]
+    with np.errstate(all="ignore"):
+        deviations = np.ldexp(np.ldexp(table, -exponents, dtype=dtype).std(axis=0), exponents)
+    return np.where((low == high) & np.isfinite(low), 0, deviations)
 
 
 def mean_distance(source: Source, centers: Floats, labels: Labels) -> float:
@@ -89,7 +105,7 @@ def gaussian_points(source: Source, n_clusters: int, rng: Stream) -> Floats:
     require_memory(64 * d * min(n, d), "The covariance of the data", "Use minit='++' or 'points'.")
     mean = whole_moments(source).means[0]
     if d > n:
-        _, spreads, axes = np.linalg.svd(np.vstack(list(_centered_blocks(source, mean))), full_matrices=False)
+        _, spreads, axes = np.linalg.svd(_centered_as_scipy(source, mean), full_matrices=False)
         factor = spreads[:, np.newaxis] * axes
     else:
         scatters = (block.T @ block for block in _centered_blocks(source, mean))
@@ -97,6 +113,14 @@ def gaussian_points(source: Source, n_clusters: int, rng: Stream) -> Floats:
     offsets = rng.standard_normal((n_clusters, len(factor))) @ factor / math.sqrt(max(n - 1, 1))
     centers: Floats = (mean + offsets).astype(source.dtype)
     return centers
+
+
+def _centered_as_scipy(source: Source, mean: Doubles) -> Doubles:
+    """The rows less their mean, with SciPy's rounding, which decides the singular vectors' signs."""
+    rows = np.asarray(source.X, source.dtype)
+    with np.errstate(all="ignore"):
+        centered = rows - rows.mean(axis=0)
+    return np.asarray(centered if np.isfinite(centered).all() else rows - mean, np.float64)
 
 
 def _centered_blocks(source: Source, mean: Doubles) -> Iterator[Doubles]:
@@ -107,12 +131,14 @@ def _centered_blocks(source: Source, mean: Doubles) -> Iterator[Doubles]:
 
 def _square_root(scatter: Doubles) -> Floats:
     """F with FᵀF = scatter, even where that is singular, as it is with a constant feature."""
-    try:
-        return np.linalg.cholesky(scatter).T
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(scatter)
-        root: Floats = (vectors * np.sqrt(values.clip(0))).T
-        return root
+    # Whether a singular matrix can be factored is down to rounding. A ridge gives the factor that SciPy has
+    # when it is lucky.
+    for ridge in 0, _RIDGE:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(scatter + np.diag(ridge * scatter.diagonal())).T
+    values, vectors = np.linalg.eigh(scatter)
+    root: Floats = (vectors * np.sqrt(values.clip(0))).T
+    return root
 
 
 STARTS: dict[str, Callable[[Source, int, Stream], Floats]] = {

@@ -10,17 +10,20 @@ import numpy as np
 from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
+from protomeans._estimators.conversions import is_added_dtype, is_cpu_tensor, to_ndarray, widened
 from protomeans._machine import require_memory
+
+_CHANNELS = (3, 4)  # of a colour image, without and with transparency
 
 
 def as_real_array(values: Any, name: str) -> Array:
     """An ndarray of bool, integers or floats of up to 64 bits. One that is so already is not copied."""
-    array = values if type(values) is np.ndarray else _as_array(values, name)
+    array = as_array(values, name)
     kind = array.dtype.kind
     if kind in "fiub" and array.dtype.itemsize <= 8:
         return array
     types = set(map(type, array.flat)) if kind == "O" else {array.dtype.type}
-    if any(issubclass(found, (complex, np.complexfloating)) for found in types):
+    if kind == "c" or any(issubclass(found, (complex, np.complexfloating)) for found in types):
         raise ValueError(
             f"Complex data not supported in {name}. Give real and imaginary parts a column each."
         )
@@ -41,17 +44,48 @@ def as_real_array(values: Any, name: str) -> Array:
 
 def check_table_shape(shape: tuple[int, ...], name: str = "X") -> None:
     if len(shape) != 2:
-        advice = (
-            f"{name}.reshape(len({name}), -1)"
-            if len(shape) > 2
-            else f"np.reshape({name}, (-1, 1)) for one feature, or np.reshape({name}, (1, -1)) for one row"
-        )
-        raise ValueError(f"{name} must be 2-D, but has shape {shape}. Reshape your data with {advice}.")
+        raise ValueError(f"{name} must be 2-D, but has shape {shape}. {reshape_advice(shape, name)}")
     if 0 in shape:
         raise ValueError(
             f"{name} is empty: it has 0 {'feature' if shape[0] else 'sample'}(s) (shape={shape}) "
             "while a minimum of 1 is required. Pass at least one row and one column."
         )
+
+
+def reshape_advice(shape: tuple[int, ...], name: str) -> str:
+    if len(shape) < 2:
+        ways = f"np.reshape({name}, (-1, 1)) for one feature, or np.reshape({name}, (1, -1)) for one row"
+    elif len(shape) == 3 and shape[-1] in _CHANNELS:
+        ways = f"{name}.reshape(-1, {shape[-1]}) for a row a pixel"
+    else:
+        ways = (
+            f"{name}.reshape(-1, {shape[-1]}) if the last axis holds the features, "
+            f"or {name}.reshape({shape[0]}, -1) if the first holds the rows"
+        )
+        if len(shape) == 3 and shape[0] in _CHANNELS:
+            ways += f", or {name}.reshape({shape[0]}, -1).T if it holds an image's channels"
+    return f"Reshape your data with {ways}."
+
+
+def require_equal_lengths(lengths: Array, name: str) -> None:
+    """Name the first row whose length is not the most common one."""
+    if lengths.min() != lengths.max():
+        distinct, first_rows, counts = np.unique(lengths, return_index=True, return_counts=True)
+        usual = np.lexsort((first_rows, -counts))[0]
+        row = (lengths != distinct[usual]).argmax()
+        raise ValueError(
+            f"{name} has {lengths[row]} values in row {row}, but {distinct[usual]} in row "
+            f"{first_rows[usual]}. Give every row the same length."
+        )
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, (list, tuple)) or len(getattr(value, "shape", ())) > 0
+
+
+def is_read_by_slices(X: Any) -> bool:
+    """`is_sliced`, less what is in memory already and what must be widened first."""
+    return is_sliced(X) and not is_cpu_tensor(X) and not is_added_dtype(X.dtype)
 
 
 def require_table_memory(shape: tuple[int, ...]) -> None:
@@ -134,18 +168,29 @@ def check_indices(values: Any, name: str, limit: int) -> Array:
     return indices
 
 
-def _as_array(values: Any, name: str) -> Array:
+def as_array(values: Any, name: str) -> Array:
+    """A plain ndarray in any dtype of NumPy's own."""
+    if type(values) is np.ndarray:
+        return widened(values, name)
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is sparse, and must be dense here. Pass {name}.toarray().")
-    if is_sliced(values) and 0 not in values.shape:
+    if is_read_by_slices(values) and 0 not in values.shape:
         return SlicedArray(values)[:]  # refused before it is read, if it would not fit
     parts = values if isinstance(values, (list, tuple)) else [values]
     if np.ma.MaskedArray in set(map(type, parts)) and any(map(np.ma.is_masked, parts)):
         row = np.argwhere(np.atleast_1d(np.ma.getmaskarray(np.ma.array(values))))[0, 0]
         raise ValueError(f"{name} has a masked value in row {row}. Drop such rows, or fill them in.")
     try:
-        array = np.asarray(values)
+        array = to_ndarray(values, name)
     except ValueError as error:
+        are_rows = [is_sequence(part) for part in parts]
+        if any(are_rows) and not all(are_rows):
+            raise ValueError(
+                f"{name} has a single or missing value in row {are_rows.index(False)}, in place of a row. "
+                "Give every row the same length."
+            ) from None
+        if parts is values and all(are_rows):
+            require_equal_lengths(np.array([len(part) for part in parts]), name)
         raise ValueError(f"{name} is not a table. Give every row the same length. ({error})") from None
     if array.ndim == 0 and array.dtype.kind == "O":
         raise TypeError(f"{name} must be an array or a list of numbers, not {type(values).__name__}.")

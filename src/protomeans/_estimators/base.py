@@ -16,7 +16,7 @@ import numpy as np
 
 from protomeans._arrays import Array
 from protomeans._estimators.caller import warn
-from protomeans._estimators.frames import column_names
+from protomeans._estimators.frames import check_same_columns, column_names
 from protomeans._estimators.parameters import check_integer
 from protomeans._estimators.randomness import pack_random_state, unpack_random_state
 
@@ -88,6 +88,8 @@ class Estimator(BaseEstimator):
 
     def _check_feature_names(self, X: object) -> None:
         """Refuse a frame whose columns are not those of the fit, and warn if only one side has names."""
+        for attribute in "cluster_centers_", "prototypes_":  # Those set by hand may be a frame.
+            check_same_columns(X, vars(self).get(attribute), attribute)
         given, fitted = column_names(X), self._feature_names()
         if given is None and fitted is None:
             return
@@ -102,7 +104,7 @@ class Estimator(BaseEstimator):
         elif not np.array_equal(given, fitted):
             raise ValueError(
                 f"The feature names of X are not those that {model} was fitted on: "
-                f"{_difference(given, fitted)}. Pass X[list(model.feature_names_in_)]."
+                f"{_difference(given, fitted)}. Select the columns in model.feature_names_in_, in that order."
             )
 
     def _check_n_features(self, given: int, expected: int) -> None:

@@ -197,7 +197,7 @@ class BoundedModel(FlatModel):
     """A model whose parameters choose the bounds and copies that speed its Lloyd loop."""
 
     algorithm: str
-    memory_limit: int | None
+    memory_limit: float | None
 
     def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
         return make_source(

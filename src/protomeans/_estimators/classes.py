@@ -9,6 +9,7 @@ import numpy as np
 from protomeans._arrays import Array, Indices
 from protomeans._estimators.base import DataConversionWarning
 from protomeans._estimators.caller import warn
+from protomeans._estimators.conversions import to_ndarray
 
 
 def check_labels(y: Any, n_rows: int) -> Array:
@@ -55,7 +56,7 @@ def _as_array(y: Any) -> Array:
         if has_tuples or 0 < sum(isinstance(label, (str, bytes)) for label in y) < len(y):
             return np.fromiter(y, object, len(y))
     try:
-        return np.asarray(y)
+        return to_ndarray(y, "y")
     except ValueError:
         raise ValueError("y holds sequences of unequal length. Give one class a row of X.") from None
 

@@ -15,7 +15,7 @@ from protomeans._algorithms.dask_graphs import unique_name
 from protomeans._algorithms.sliced import is_sliced
 from protomeans._arrays import Array, Doubles
 from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights, weights_error
-from protomeans._estimators.frames import column_names, frame_values, is_frame
+from protomeans._estimators.frames import column_names, dense_values
 
 
 def as_table(X: Any) -> Any:
@@ -77,7 +77,7 @@ def _as_dask_array(values: Any, name: str = "X") -> Any:
         if isinstance(getattr(values, "data", None), da.Array):  # xarray
             return values.data
         raise TypeError(f"{name} must be a Dask array or DataFrame, not {type(values).__name__}. Convert it.")
-    array = frame_values(values) if is_frame(values) else as_real_array(values, name)
+    array = dense_values(values, name)
     check_table_shape(array.shape, name)
     return da.from_array(array, ("auto", -1), name=False)
 

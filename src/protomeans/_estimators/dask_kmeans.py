@@ -20,12 +20,13 @@ from protomeans._estimators import kmeans as local
 from protomeans._estimators.arrays import check_indices
 from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
 from protomeans._estimators.dask_input import as_measured_table, as_table, as_weights
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
     check_choice,
     check_flag,
     check_integer,
+    check_memory_limit,
     check_n_clusters,
-    check_optional_integer,
     check_real,
     check_threads,
 )
@@ -51,7 +52,7 @@ class KMeans(local.KMeans):
         True is refused, for the same reason.
     n_threads : int, optional
         The threads of each task. By default 1, since Dask already runs a task on each core.
-    memory_limit : int, optional
+    memory_limit : int or float, optional
         The bytes, over all workers, for keeping the chunks and their bounds during the fit. By default,
         half of the workers' memory. Chunks that do not fit are computed again for every pass.
 
@@ -97,9 +98,10 @@ class KMeans(local.KMeans):
         n_init = check_n_init(self.n_init, init)
         max_iter = check_integer("max_iter", self.max_iter)
         tol, objective_tol = check_real("tol", self.tol), check_real("objective_tol", self.objective_tol)
-        memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
+        memory_limit = check_memory_limit(self.memory_limit)
         settings, rng = self._settings(), check_random_state(self.random_state)
         check_flag("copy_x", self.copy_x)
+        check_same_columns(X, self.init, "init")
         table = as_measured_table(X)
         n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
 

@@ -10,6 +10,7 @@ from numpy.random import RandomState
 from protomeans._arrays import Indices
 from protomeans._estimators.arrays import as_real_array, check_indices
 from protomeans._estimators.parameters import check_integer, invalid, is_integer
+from protomeans._estimators.read_only import read_only
 from protomeans._estimators.sparse import is_sparse
 
 # The rows to train on, ascending, and the rows to test on.
@@ -23,7 +24,7 @@ def check_folds(cv: Any, X: Any, classes: Indices, groups: Any, rng: RandomState
         raise ValueError("groups needs a splitter that reads them. Pass, for example, cv=GroupKFold().")
     if is_integer(cv):
         return stratified_folds(classes, check_integer("cv", cv, 2), rng)
-    pairs = cv.split(X, classes, groups) if splits else cv
+    pairs = cv.split(read_only(X), read_only(classes), groups) if splits else cv
     if isinstance(pairs, (str, bytes)) or is_sparse(pairs) or not np.iterable(pairs):
         raise invalid("cv", cv, "a number of folds, a splitter or a list of (train, test) rows")
     folds = [_check_fold(pair, len(classes)) for pair in pairs]

@@ -15,9 +15,11 @@ from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
 from protomeans._algorithms.kernel.width import default_gamma
 from protomeans._arrays import Array, Doubles, Labels
 from protomeans._estimators.arrays import as_real_array, check_indices
+from protomeans._estimators.frames import dense_values
 from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
 from protomeans._estimators.sources import check_data
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
+from protomeans._estimators.sparse_frames import is_sparse_frame
 from protomeans._estimators.starts import count_runs
 from protomeans._machine import require_memory
 
@@ -57,6 +59,10 @@ def check_rows(X: Any, kernel: Kernel) -> Any:
     """Finite rows, as C-contiguous float64. Precomputed ones stay as they are, or become a CSR array."""
     if kernel.is_precomputed and is_sparse(X):
         return _sparse_rows(X)
+    if is_sparse_frame(X):
+        if kernel.is_precomputed:
+            return _sparse_rows(check_data(X))
+        X = dense_values(X)
     data = as_real_array(X, "X") if is_sparse(X) else check_data(X)  # the first refuses sparse rows
     if kernel.is_precomputed:
         data = np.asarray(data)

@@ -30,6 +30,7 @@ from protomeans._estimators.kernel_model import KernelModel, plain_state
 from protomeans._estimators.parameters import (
     check_choice,
     check_integer,
+    check_memory_limit,
     check_n_clusters,
     check_optional_integer,
     check_threads,
@@ -87,7 +88,7 @@ class KernelKMeans(KernelModel):
         None draws from NumPy's global stream.
     n_threads : int, optional
         By default, the cores that the process may use.
-    memory_limit : int, optional
+    memory_limit : int or float, optional
         The bytes that the kernel matrix may take: by default 2**30, and never over half of what is available.
         A larger one is recomputed in blocks, with the same result.
     progress : bool, default=False
@@ -149,7 +150,7 @@ class KernelKMeans(KernelModel):
         verbose: int = 0,
         random_state: RandomStateLike = None,
         n_threads: int | None = None,
-        memory_limit: int | None = None,
+        memory_limit: float | None = None,
         progress: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -198,7 +199,7 @@ class KernelKMeans(KernelModel):
         max_iter = check_integer("max_iter", self.max_iter)
         n_landmarks = check_optional_integer("n_landmarks", self.n_landmarks)
         n_neighbors = check_neighbors(self.n_neighbors, n_landmarks, kernel, n_rows, cut=cut)
-        memory_limit = check_optional_integer("memory_limit", self.memory_limit, 0)
+        memory_limit = check_memory_limit(self.memory_limit)
         n_threads = check_threads(self.n_threads)
         rng = check_random_state(self.random_state)
         if n_neighbors is not None or (isinstance(start, str) and start == "spectral" and not n_landmarks):

@@ -12,6 +12,7 @@ from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.cluster_sizes import cluster_sizes
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
 from protomeans._estimators.progress import Progress
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
@@ -60,7 +61,7 @@ class KMeans(BoundedModel):
         "lloyd" keeps no bounds between iterations, "elkan" does, and "auto" chooses. Only the time differs.
     n_threads : int, optional
         By default, the cores that the process may use.
-    memory_limit : int, optional
+    memory_limit : int or float, optional
         The bytes to spend on the copies and bounds that speed the fit. By default, what is available.
     progress : bool, default=False
         Show a bar on a fit that lasts over half a second. Needs tqdm.
@@ -114,7 +115,7 @@ class KMeans(BoundedModel):
         copy_x: bool = True,
         algorithm: str = "auto",
         n_threads: int | None = None,
-        memory_limit: int | None = None,
+        memory_limit: float | None = None,
         progress: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -149,6 +150,7 @@ class KMeans(BoundedModel):
         """
         source = self._make_source(X, sample_weight)
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        check_same_columns(X, self.init, "init")
         seeding = check_init(self.init, source.X)
         n_init = check_n_init(self.n_init, self.init)
         max_iter = check_integer("max_iter", self.max_iter)

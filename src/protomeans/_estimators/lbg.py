@@ -86,7 +86,7 @@ class LBG(BoundedModel):
         random_state: RandomStateLike = None,
         algorithm: str = "auto",
         n_threads: int | None = None,
-        memory_limit: int | None = None,
+        memory_limit: float | None = None,
         progress: bool = False,
     ) -> None:
         self.n_clusters = n_clusters

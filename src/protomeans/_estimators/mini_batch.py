@@ -16,6 +16,7 @@ from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
 from protomeans._estimators.center_model import FlatModel, warn_of_empty_clusters
 from protomeans._estimators.cluster_sizes import count_labels
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
     check_flag,
     check_integer,
@@ -164,6 +165,7 @@ class MiniBatchKMeans(FlatModel):
         patience = check_optional_integer("max_no_improvement", self.max_no_improvement, 0)
         labelling = check_flag("compute_labels", self.compute_labels)
         rng = check_random_state(self.random_state)
+        check_same_columns(X, self.init, "init")
         centers = self._seed(source, rng)
 
         with Progress(
@@ -219,6 +221,7 @@ class MiniBatchKMeans(FlatModel):
         fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
         if is_first := "cluster_centers_" not in state:
             source = self._make_source(X, sample_weight)
+            check_same_columns(X, self.init, "init")
             centers = self._seed(source, check_random_state(self.random_state), streaming=True)
         else:
             source, centers = self._query(X, sample_weight)

@@ -16,6 +16,7 @@ from protomeans._config import default_threads
 # More threads than this cannot help, and results do not depend on their number.
 _MOST_THREADS = 1024
 _MOST_COUNTS = 100_000
+_MOST_BYTES = 2**62
 
 
 class ParameterError(ValueError, TypeError):
@@ -87,9 +88,19 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_threads(n_threads: object) -> int:
-    if n_threads is None:
+    if n_threads is None or (is_integer(n_threads) and n_threads == -1):
         return default_threads()
-    return min(check_integer("n_threads", n_threads, alternative="None (all usable cores)"), _MOST_THREADS)
+    count = check_integer("n_threads", n_threads, alternative="None or -1 (all usable cores),")
+    return min(count, _MOST_THREADS)
+
+
+def check_memory_limit(limit: object) -> int | None:
+    """Whole bytes, from any number of them, such as 1e9 or infinity."""
+    if limit is None:
+        return None
+    if (is_integer(limit) or isinstance(limit, (float, np.floating))) and limit >= 0:
+        return _MOST_BYTES if limit == math.inf else min(int(limit), _MOST_BYTES)
+    raise invalid("memory_limit", limit, "None or a number of bytes, at least 0")
 
 
 def check_n_clusters(n_clusters: object, n_rows: int) -> int:

@@ -16,6 +16,7 @@ from protomeans._algorithms.source import whole_moments
 from protomeans._algorithms.subsets import copied, is_large, is_whole, masked, variance_share
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.classes import check_labels, number_classes
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import check_choice, check_flag, check_integer, check_real
 from protomeans._estimators.sources import make_source
 from protomeans._estimators.starts import check_given_centers, check_init, check_n_init, gives_centers
@@ -33,6 +34,7 @@ class Trainer:
         self.classes, self.class_of_row = number_classes(check_labels(y, self.source.n_rows))
         self.pooled = check_choice("scheme", options["scheme"], SCHEMES) == "pooled"
         self.init = options["init"]
+        check_same_columns(X, self.init, "init")
         self.n_init = check_n_init(options["n_init"], self.init)
         self.max_iter = check_integer("max_iter", options["max_iter"])
         self.tol = check_real("tol", options["tol"])

@@ -5,19 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.sliced import SlicedArray, is_sliced
+from protomeans._algorithms.sliced import SlicedArray
 from protomeans._algorithms.source import Source
 from protomeans._algorithms.sparse import SparseSource
 from protomeans._arrays import Doubles
 from protomeans._estimators.arrays import (
-    as_real_array,
     check_table_shape,
     check_weights,
+    is_read_by_slices,
     require_table_memory,
 )
-from protomeans._estimators.frames import frame_values, is_frame
-from protomeans._estimators.parameters import check_choice, check_optional_integer, check_threads
+from protomeans._estimators.frames import dense_values
+from protomeans._estimators.parameters import check_choice, check_memory_limit, check_threads
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
+from protomeans._estimators.sparse_frames import is_sparse_frame, sparse_frame_values
 
 ALGORITHMS = ("auto", "lloyd", "elkan")
 
@@ -29,11 +30,13 @@ def check_data(X: Any) -> Any:
     """
     if is_sparse(X):
         return as_tidy_csr(X)
-    if is_sliced(X):
+    if is_sparse_frame(X):
+        return as_tidy_csr(sparse_frame_values(X))
+    if is_read_by_slices(X):
         check_table_shape(X.shape)
         require_table_memory(X.shape)
         return X if isinstance(X, SlicedArray) else SlicedArray(X)
-    data = frame_values(X) if is_frame(X) else as_real_array(X, "X")
+    data = dense_values(X)
     check_table_shape(data.shape)
     require_table_memory(data.shape)
     return data
@@ -45,7 +48,7 @@ def make_source(
     *,
     n_threads: int | None = None,
     algorithm: str = "auto",
-    memory_limit: int | None = None,
+    memory_limit: float | None = None,
 ) -> Source:
     """Check all of these arguments, as a user gave them, and make the source."""
     data = check_data(X)
@@ -54,12 +57,12 @@ def make_source(
 
 
 def source_of(
-    data: Any, weights: Doubles | None, *, n_threads: int | None, algorithm: str, memory_limit: int | None
+    data: Any, weights: Doubles | None, *, n_threads: int | None, algorithm: str, memory_limit: float | None
 ) -> Source:
     """`make_source` for data and weights that are checked already."""
     n_threads = check_threads(n_threads)
     algorithm = check_choice("algorithm", algorithm, ALGORITHMS)
-    memory_limit = check_optional_integer("memory_limit", memory_limit, 0)
+    memory_limit = check_memory_limit(memory_limit)
     if is_sparse(data):
         return SparseSource(data, weights, n_threads=n_threads)
     return DenseSource(data, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)

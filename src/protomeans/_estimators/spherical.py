@@ -24,6 +24,7 @@ from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.arrays import check_weights
 from protomeans._estimators.center_model import FlatModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.cluster_sizes import cluster_sizes
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
     check_integer,
     check_n_clusters,
@@ -97,7 +98,7 @@ class SphericalKMeans(FlatModel):
         random_state: RandomStateLike = None,
         algorithm: str = "auto",
         n_threads: int | None = None,
-        memory_limit: int | None = None,
+        memory_limit: float | None = None,
         progress: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
@@ -131,6 +132,7 @@ class SphericalKMeans(FlatModel):
         source = self._make_source(X, sample_weight)
         _require_a_direction(source)
         n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
+        check_same_columns(X, self.init, "init")
         seeding = on_sphere(check_init(self.init, source.X))
         n_init = check_n_init(self.n_init, self.init)
         max_iter = check_integer("max_iter", self.max_iter)
@@ -176,6 +178,7 @@ class SphericalKMeans(FlatModel):
         source: Source
         if is_first := "cluster_centers_" not in state:
             source = self._make_source(X, sample_weight)
+            check_same_columns(X, self.init, "init")
             centers = self._seed_stream(source)
         else:
             source, centers = self._query(X, sample_weight)

@@ -14,7 +14,9 @@ from protomeans._algorithms.source import Source
 from protomeans._arrays import Floats
 from protomeans._estimators.arrays import check_centers
 from protomeans._estimators.caller import warn
+from protomeans._estimators.frames import dense_values
 from protomeans._estimators.parameters import check_choice, check_integer
+from protomeans._estimators.read_only import read_only
 from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 from protomeans._machine import require_memory
 
@@ -27,12 +29,9 @@ def check_init(init: Any, data: Any) -> Seeding:
         return SEEDINGS[check_choice("init", init, SEEDINGS)]
     if not callable(init):
         return lambda source, n_clusters, rng: _given_centers(init, "init", source, n_clusters)
-    if isinstance(data, np.ndarray):
-        data = data.view()
-        data.flags.writeable = False
 
     def call(source: Source, n_clusters: int, rng: RandomState) -> Floats:
-        centers = init(data, n_clusters, random_state=rng)
+        centers = init(read_only(data), n_clusters, random_state=rng)
         return _given_centers(centers, "the result of init", source, n_clusters)
 
     return call
@@ -64,12 +63,12 @@ def gives_centers(init: object) -> bool:
 
 
 def check_given_centers(given: Any, name: str, dtype: np.dtype[Any] | None = None) -> Floats:
-    """`check_centers` for an argument, which may be some rows of a sparse X."""
+    """`check_centers` for an argument, which may be some rows of X in any of its forms."""
     if is_sparse(given):
         rows = as_tidy_csr(given, name)
         require_memory(16 * rows.shape[0] * rows.shape[1], f"A dense copy of {name}", "Give fewer centres.")
         given = rows.toarray()
-    return check_centers(given, name, dtype)
+    return check_centers(dense_values(given, name), name, dtype)
 
 
 def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.seeding import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.arrays import as_real_array, check_indices
+from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import check_flag, check_n_clusters, check_optional_integer
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 from protomeans._estimators.sources import make_source
@@ -90,6 +91,7 @@ def assign(
     """
     return_distance = check_flag("return_distance", return_distance)
     source = make_source(X, n_threads=n_threads)
+    check_same_columns(X, centers, "centers")
     table = check_given_centers(centers, "centers")
     if table.shape[1] != source.n_features:
         raise ValueError(
@@ -128,6 +130,7 @@ def centroids(
         float32 for float32 input, and otherwise float64. The sums are always float64.
     """
     source = make_source(X, sample_weight, n_threads=n_threads)
+    check_same_columns(X, fallback, "fallback")
     spares = None if fallback is None else check_given_centers(fallback, "fallback", source.dtype)
     n_clusters = check_optional_integer("n_clusters", n_clusters) or (None if spares is None else len(spares))
     indices = check_indices(labels, "labels", min(n_clusters or 2**31, 2**31 - 1))

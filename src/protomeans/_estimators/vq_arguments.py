@@ -10,25 +10,51 @@ from protomeans._algorithms.source import Source
 from protomeans._algorithms.vq import Stream
 from protomeans._arrays import Array, Floats
 from protomeans._estimators.arrays import (
-    as_real_array,
+    as_array,
     check_centers,
     check_table_shape,
     require_table_memory,
+    reshape_advice,
 )
-from protomeans._estimators.frames import frame_values, is_frame
+from protomeans._estimators.frames import check_same_columns, dense_values, is_frame
 from protomeans._estimators.parameters import check_flag, invalid, is_integer
 from protomeans._estimators.randomness import check_random_state
 from protomeans._estimators.sources import make_source
+from protomeans._estimators.vectors import holds_vectors
 from protomeans._machine import require_memory
 
 
 def observations(given: Any, name: str, *, scalar_allowed: bool = False) -> Array:
-    values = frame_values(given) if is_frame(given) else as_real_array(given, name)
+    values = dense_values(given, name)
     if values.ndim > 2 or (values.ndim == 0 and not scalar_allowed):
-        raise ValueError(
-            f"{name} must be 1-D or 2-D, but has shape {values.shape}. Give an observation a row."
-        )
+        advice = reshape_advice(values.shape, name)
+        raise ValueError(f"{name} must be 1-D or 2-D, but has shape {values.shape}. {advice}")
     return values
+
+
+def codes_for(obs: Any, obs_name: str, given: Any, name: str, *, scalar_allowed: bool = False) -> Array:
+    """`observations` for the centres of `obs`, whose columns they must have."""
+    check_same_columns(obs, given, name, obs_name)
+    return observations(given, name, scalar_allowed=scalar_allowed)
+
+
+def measurements(given: Any, name: str) -> Array:
+    """Numbers with an observation along the first axis. They may be complex, long doubles or NaN."""
+    has_complex_column = is_frame(given) and any(
+        getattr(dtype, "kind", "") == "c" for dtype in getattr(given, "dtypes", ())
+    )
+    if has_complex_column or not (is_frame(given) or holds_vectors(given)):
+        given = as_array(given, name)
+    is_inexact = isinstance(given, np.ndarray) and issubclass(given.dtype.type, np.inexact)
+    values: Array = given if is_inexact else dense_values(given, name, allow_missing=True)
+    if values.ndim == 0:
+        raise ValueError(f"{name} is a single number. Give an array with an observation a row.")
+    return values
+
+
+def scalar(value: Any) -> Any:
+    """SciPy takes an array of no dimensions for a number."""
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
 def as_table(values: Array, name: str) -> Array:
