@@ -68,6 +68,7 @@ BAD = {
     "scalar": (3.0, "2-D"),
     "not an array": (iter(X), "must be an array"),
     "ragged": ([*X[:41].tolist(), [4], *X[42:].tolist()], "1 values in row 41, but 3 in row 0"),
+    "stream": (pa.table(PANDAS).to_reader(), r"pyarrow\.table\(X\)"),
     "no row": ([*X[:41], None, *X[42:]], "missing value in row 41"),
     "image": (np.zeros((5, 7, 3)), r"with X\.reshape\(-1, 3\) for a row a pixel"),
     "image with transparency": (np.zeros((5, 7, 4)), r"with X\.reshape\(-1, 4\)"),

@@ -44,6 +44,11 @@ def to_ndarray(values: Any, name: str) -> Array:
         return _arrow_values(values)
     if is_instance(values, "torch", "Tensor"):
         return _torch_values(values, name)
+    if isinstance(values, (list, tuple)) and values and is_cpu_tensor(values[0]):
+        values = [to_ndarray(row, name) for row in values]
+    elif hasattr(type(values), "__arrow_c_stream__") and not hasattr(values, "__array__"):
+        # It may be readable only once, and some calls read X twice.
+        raise TypeError(f"{name} is a stream or a query, not yet a table. Pass pyarrow.table({name}).")
     return widened(_dlpack_values(values, name) if _needs_dlpack(values) else np.asarray(values), name)
 
 
