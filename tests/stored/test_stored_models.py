@@ -11,6 +11,8 @@ from store_models import FOLDER, answers
 import protomeans
 
 PICKLES = sorted(FOLDER.glob("*/*.pickle"))
+# No model holds a StoredRows, which stands for an open file.
+SAVED_CLASSES = [name for name, value in EXPORTS.items() if isinstance(value, type) and name != "StoredRows"]
 each_pickle = pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
@@ -18,7 +20,7 @@ def load(path):
     return pickle.loads(path.read_bytes())
 
 
-@pytest.mark.parametrize("name", [name for name, value in EXPORTS.items() if isinstance(value, type)])
+@pytest.mark.parametrize("name", SAVED_CLASSES)
 def test_this_release_has_stored_every_class(name):
     path = FOLDER / protomeans.__version__ / f"{name}.pickle"
     assert path.exists(), "Run tests/stored/store_models.py, as its docstring says."
