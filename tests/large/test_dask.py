@@ -263,7 +263,7 @@ def test_a_nan_is_reported_when_a_lazy_result_is_computed():
         (chunked(X * 1e-160), None, "underflow"),
         (da.ma.masked_greater(chunked(X), 3), None, "masked value"),
         (chunked(X).map_blocks(lambda rows: rows[1:]), None, "declared 400 rows"),
-        (chunked(X).map_blocks(lambda rows: rows, dtype=int), None, "Declare the true shape and dtype"),
+        (chunked(X).map_blocks(lambda rows: rows[:, 1:]), None, "Declare the true shape"),
         (chunked(X), chunked(WEIGHTS[1:]), "one weight a row"),
         (chunked(X), chunked(spoilt(WEIGHTS, 777, -1)), "-1.0 at row 777"),
         (chunked(X), chunked(spoilt(WEIGHTS, 777, np.nan)), "nan at row 777"),

@@ -62,6 +62,9 @@ class Chunk:
         """Dask reads this to decide what to spill, and what is too large to move."""
         return self.rows.nbytes + self._cache_bytes + (0 if self.weights is None else self.weights.nbytes)
 
+    def center_dtype(self) -> np.dtype[Any]:
+        return self._source.dtype
+
     def sums(self, centers: Floats) -> Sums:
         return self._sums(self._source, self._labels(centers), len(centers))
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import dask
-import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from protomeans._algorithms.chunk import Chunk, ChunkSource, Settings
+from protomeans._algorithms.dask_arrays import GraphArray
 from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
 from protomeans._machine import available_memory, require_memory
@@ -40,6 +41,22 @@ def room_on_workers(table: Any) -> int:
     return sum(worker["memory_limit"] or available_memory() // len(workers) for worker in workers) // 2
 
 
+def joined_chunks(table: Any, count: int) -> Any:
+    """The table in at most `count` chunks, each made of whole ones."""
+    sizes = table.chunks[0]
+    if count >= len(sizes):
+        return table
+    name = unique_name("joined")
+    groups = list(pairwise(len(sizes) * group // count for group in range(count + 1)))
+    # Dask's own `rechunk` would force the dtype of a group's first chunk on the others.
+    tasks = {
+        (name, group, 0): (np.concatenate, [(table.name, position, 0) for position in range(start, stop)])
+        for group, (start, stop) in enumerate(groups)
+    }
+    chunks = tuple(sum(sizes[start:stop]) for start, stop in groups), table.chunks[1]
+    return GraphArray(HighLevelGraph.from_collections(name, tasks, [table]), name, chunks, table.dtype)
+
+
 def make_chunks(table: Any, weights: Any, settings: Settings) -> Any:
     """A `Chunk` for each chunk of the table that has rows, as the blocks of a Dask array.
 
@@ -55,7 +72,7 @@ def make_chunks(table: Any, weights: Any, settings: Settings) -> Any:
             tasks[name, number] = make, (table.name, position, 0), own_weights
         first_row += n_rows
     graph = HighLevelGraph.from_collections(name, tasks, [table] if weights is None else [table, weights])
-    chunks = da.Array(graph, name, ((1,) * len(tasks),), object)
+    chunks = GraphArray(graph, name, ((1,) * len(tasks),), object)
     return chunks.persist() if settings.cache_bytes else dask.optimize(chunks)[0]
 
 
@@ -81,8 +98,8 @@ def reduce_chunks(
     return result
 
 
-def lazy_labels(table: Any, centers: Floats, n_threads: int) -> Any:
-    return _map_rows("labels", ChunkSource.nearest, table, centers, n_threads, (), np.dtype(np.int32))
+def lazy_labels(table: Any, centers: Floats, n_threads: int, dtype: Any = np.int32) -> Any:
+    return _map_rows("labels", ChunkSource.nearest, table, centers, n_threads, (), np.dtype(dtype))
 
 
 def lazy_distances(table: Any, centers: Floats, n_threads: int) -> Any:
@@ -146,7 +163,7 @@ def _map_rows(
         tasks[(name, position) + (0,) * len(row_shape)] = apply, (table.name, position, 0), shared
         first_row += n_rows
     chunks = (table.chunks[0], *((size,) for size in row_shape))
-    return da.Array(HighLevelGraph.from_collections(name, tasks, [table]), name, chunks, meta=meta)
+    return GraphArray(HighLevelGraph.from_collections(name, tasks, [table]), name, chunks, meta=meta)
 
 
 def _apply(
@@ -163,7 +180,7 @@ def _apply(
     source = ChunkSource(rows, n_threads=n_threads)
     source.first_row = 0 if np.isnan(first_row) else int(first_row)
     try:
-        return work(source, *arguments)
+        return work(source, *arguments).astype(empty.dtype, copy=False)
     except ValueError as error:
         if np.isnan(first_row):
             raise ValueError(f"In chunk {position}, counting from its first row: {error}") from None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +38,6 @@ class DaskSource:
     def __init__(self, table: Any, weights: Any, settings: Settings, memory_limit: int | None = None) -> None:
         self.table, self.is_weighted = table, weights is not None
         self.n_rows, self.n_features = map(int, table.shape)
-        self.dtype = center_dtype(table.dtype)
         room = dask_graphs.room_on_workers(table)
         if memory_limit is not None:
             room = min(room, memory_limit)
@@ -45,6 +45,12 @@ class DaskSource:
         cache_bytes = min(room // self.n_rows - row_bytes, row_bytes // 2 + _MOST_CACHE_BYTES)
         self.settings = replace(settings, cache_bytes=cache_bytes if cache_bytes >= _LEAST_CACHE_BYTES else 0)
         self._chunks = dask_graphs.make_chunks(table, weights, self.settings)
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """The centres' dtype. It is float32 only if the chunks really are, whatever the table declares."""
+        declared = center_dtype(self.table.dtype)
+        return self.gather(Chunk.center_dtype, np.promote_types) if declared == np.float32 else declared
 
     def gather(
         self, work: Callable[..., Result], merge: Callable[[Result, Result], Result], *arguments: Any

@@ -10,7 +10,7 @@ import numpy as np
 from protomeans._algorithms.sliced import SlicedArray, is_sliced
 from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._estimators.conversions import is_added_dtype, is_cpu_tensor, to_ndarray, widened
+from protomeans._estimators.conversions import computed, is_added_dtype, is_cpu_tensor, to_ndarray, widened
 from protomeans._machine import require_memory
 
 _CHANNELS = (3, 4)  # of a colour image, without and with transparency
@@ -172,6 +172,7 @@ def as_array(values: Any, name: str) -> Array:
     """A plain ndarray in any dtype of NumPy's own."""
     if type(values) is np.ndarray:
         return widened(values, name)
+    values = computed(values)
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is sparse, and must be dense here. Pass {name}.toarray().")
     if is_read_by_slices(values) and 0 not in values.shape:

@@ -38,6 +38,15 @@ def is_added_dtype(dtype: np.dtype[Any]) -> bool:
     return dtype.isbuiltin == _USER_DEFINED and np.can_cast(dtype, np.float32)
 
 
+def computed(values: Any) -> Any:
+    """A Dask array or frame in memory, and anything else as it is.
+
+    `np.asarray` would drop masks and column dtypes, and cannot read an array that is an expression.
+    """
+    is_frame = is_instance(values, "dask.dataframe", "DataFrame", "Series")
+    return values.compute() if is_frame or is_instance(values, "dask.array", "Array") else values
+
+
 def to_ndarray(values: Any, name: str) -> Array:
     """`np.asarray`, and also what that refuses or misreads. Memory is shared where it can be."""
     if is_arrow_array(values):

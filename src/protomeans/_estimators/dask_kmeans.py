@@ -6,11 +6,11 @@ import copy
 from functools import partial
 from typing import Any, Self, cast
 
-import dask.array as da
 import numpy as np
 
 from protomeans._algorithms.chunk import Settings
-from protomeans._algorithms.dask_graphs import lazy_distances, lazy_labels
+from protomeans._algorithms.dask_arrays import PLANS_QUERIES, graph_array, is_dask_array, public_array
+from protomeans._algorithms.dask_graphs import joined_chunks, lazy_distances
 from protomeans._algorithms.dask_seeding import DASK_SEEDINGS
 from protomeans._algorithms.dask_source import DaskSource
 from protomeans._algorithms.kmeans import kmeans
@@ -19,7 +19,9 @@ from protomeans._arrays import Array, Floats
 from protomeans._estimators import kmeans as local
 from protomeans._estimators.arrays import check_indices
 from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
-from protomeans._estimators.dask_input import as_measured_table, as_table, as_weights
+from protomeans._estimators.dask_frames import count_joined_partitions, is_dask_frame
+from protomeans._estimators.dask_input import as_table, as_weights, measured_table
+from protomeans._estimators.dask_labels import labels_of
 from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
     check_choice,
@@ -80,7 +82,7 @@ class KMeans(local.KMeans):
         Parameters
         ----------
         X : Dask array, Dask DataFrame or array-like of shape (n_samples, n_features)
-            Finite real numbers, in any chunks.
+            Finite real numbers, in any chunks. A Series or a frame of one column may hold a vector a row.
         y : ignored
         sample_weight : Dask array, Dask Series or array-like of shape (n_samples,), optional
             Finite, not negative, and not all 0. Its chunks need not be those of X.
@@ -102,15 +104,15 @@ class KMeans(local.KMeans):
         settings, rng = self._settings(), check_random_state(self.random_state)
         check_flag("copy_x", self.copy_x)
         check_same_columns(X, self.init, "init")
-        table = as_measured_table(X)
+        table = measured_table(as_table(X))
         n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
 
         with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
-            source = DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
+            source = _source(X, table, sample_weight, settings, memory_limit)
             runs = kmeans(
                 cast(Source, source),  # It has all that the loop and these seedings ask for.
                 n_clusters,
-                named or check_init(init, table),
+                named or check_init(init, public_array(table) if callable(init) else table),
                 rng,
                 n_init=n_init,
                 max_iter=max_iter,
@@ -121,7 +123,9 @@ class KMeans(local.KMeans):
             )
         best = runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        return self._commit(X, source.n_features, **run_attributes(best, runs.inertias, source.sizes(best)))
+        fitted = run_attributes(best, runs.inertias, source.sizes(best))
+        fitted["labels_"] = labels_of(X, table, best.centers, settings.n_threads)
+        return self._commit(X, source.n_features, **fitted)
 
     @classmethod
     def from_sklearn(cls, model: Any) -> Self:
@@ -140,9 +144,9 @@ class KMeans(local.KMeans):
         Returns
         -------
         labels : int32 Dask array of shape (n_samples,)
-            With the row chunks of X.
+            With the row chunks of X. For a frame, ``frame.assign(label=labels)`` makes it a column.
         """
-        return lazy_labels(*self._lazy_query(X), self._settings().n_threads)
+        return labels_of(X, *self._lazy_query(X), self._settings().n_threads)
 
     def transform(self, X: Any) -> Any:
         """Measure the Euclidean distance from each row to each centre, lazily.
@@ -161,24 +165,25 @@ class KMeans(local.KMeans):
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Compute minus the weighted sum of squared distances. The parameters are those of `fit`."""
         table, centers = self._lazy_query(X)
-        table = as_measured_table(table)
-        return -DaskSource(table, as_weights(sample_weight, table), self._settings(), 0).inertia(centers)
+        return -_source(X, measured_table(table), sample_weight, self._settings(), 0).inertia(centers)
 
     def encode(self, X: Any) -> Any:
         """`predict`, in the smallest unsigned dtype that holds every label."""
-        return self.predict(X).astype(np.min_scalar_type(len(self._centers()) - 1))
+        table, centers = self._lazy_query(X)
+        return labels_of(X, table, centers, self._settings().n_threads, np.min_scalar_type(len(centers) - 1))
 
     def decode(self, codes: Any) -> Any:
         """Replace each code by its centre: lazily for a Dask array, and otherwise at once."""
-        if not isinstance(codes, da.Array):
+        if not is_dask_array(codes):
             return super().decode(codes)
         centers = self._centers().copy()
-        return codes.map_blocks(
+        rows = graph_array(codes).map_blocks(
             partial(_decoded, centers),
             new_axis=codes.ndim,
             chunks=(*codes.chunks, centers.shape[1:]),
             meta=np.empty((0,) * (codes.ndim + 1), centers.dtype),
         )
+        return public_array(rows)
 
     def to_local(self, *, compute_labels: bool = False) -> local.KMeans:
         """Convert the fitted model to a `protomeans.KMeans`, which needs no Dask.
@@ -199,7 +204,7 @@ class KMeans(local.KMeans):
         if check_flag("compute_labels", compute_labels):
             if "labels_" not in vars(self):
                 raise ValueError("This model has no labels_, which pickles leave out. Use predict(X).")
-            require_memory(2 * self.labels_.nbytes, "Gathering labels_", "Write them to disk with Dask.")
+            require_memory(8 * self.labels_.size, "Gathering labels_", "Write them to disk with Dask.")
             model.labels_ = self.labels_.compute()
         return model
 
@@ -223,10 +228,20 @@ class KMeans(local.KMeans):
         self._check_feature_names(X)
         table = as_table(X)
         self._check_n_features(table.shape[1], centers.shape[1])
-        return table, centers
+        # Dask cannot compute an expression whose sizes are unknown.
+        return measured_table(table) if PLANS_QUERIES else table, centers
 
     def _distances(self, X: Any) -> Any:
-        return lazy_distances(*self._lazy_query(X), self._settings().n_threads)
+        return public_array(lazy_distances(*self._lazy_query(X), self._settings().n_threads))
+
+
+def _source(
+    X: Any, table: Any, sample_weight: Any, settings: Settings, memory_limit: int | None
+) -> DaskSource:
+    """Every pass has a task for each chunk, so the passes join a frame's small files as Dask would."""
+    if is_dask_frame(X):
+        table = joined_chunks(table, count_joined_partitions(X))
+    return DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
 
 
 def _needs_one_machine(option: str) -> ValueError:

@@ -10,7 +10,7 @@ import numpy as np
 from protomeans._arrays import Array
 from protomeans._estimators.arrays import as_real_array
 from protomeans._estimators.caller import warn
-from protomeans._estimators.conversions import is_arrow_array, is_instance
+from protomeans._estimators.conversions import computed, is_arrow_array, is_instance
 from protomeans._estimators.vectors import holds_vectors, vector_rows
 from protomeans._machine import require_memory
 
@@ -52,6 +52,7 @@ def check_same_columns(X: Any, centers: Any, name: str, rows_name: str = "X") ->
 
 def dense_values(given: Any, name: str = "X", *, allow_missing: bool = False) -> Array:
     """The real numbers of a frame, a column of vectors or an array. The shape is not checked."""
+    given = computed(given)
     if is_frame(given):
         return frame_values(given, name, allow_missing=allow_missing)
     return vector_rows(given, name) if holds_vectors(given) else as_real_array(given, name)
@@ -116,7 +117,9 @@ def _is_vector_frame(X: Any) -> bool:
     if is_frame(X):
         return X.shape[1] == 1 and holds_vectors(next(_columns(X))[1])
     # A lazy frame shows only its dtypes, and a column of objects is accepted only if they are vectors.
-    return hasattr(X, "__dask_graph__") and [dtype.kind for dtype in getattr(X, "dtypes", ())] == ["O"]
+    if not (hasattr(X, "__dask_graph__") and hasattr(X, "dtypes")):
+        return False
+    return [dtype.kind for dtype in ([X.dtypes] if X.ndim == 1 else X.dtypes)] == ["O"]
 
 
 def _column_labels(X: Any) -> list[Any]:

@@ -57,7 +57,7 @@ def read_only(data: Any) -> Any:
         matrix.data, matrix.indices, matrix.indptr = map(_locked, (data.data, data.indices, data.indptr))
         matrix.has_canonical_format = True  # Otherwise SciPy may sort it in place before it reads.
         return matrix
-    return data.copy()  # Assigning to a Dask array changes only that object's graph.
+    return copy.copy(data)  # Assigning to a Dask array changes only that object's graph.
 
 
 def _locked(array: Array) -> Array:
