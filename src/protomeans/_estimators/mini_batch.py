@@ -14,7 +14,7 @@ from protomeans._algorithms.running_means import RunningMeans
 from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import FlatModel, warn_of_empty_clusters
+from protomeans._estimators.center_model import warn_of_empty_clusters
 from protomeans._estimators.cluster_sizes import count_labels
 from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
@@ -28,12 +28,12 @@ from protomeans._estimators.progress import Progress, check_verbose
 from protomeans._estimators.randomness import RandomStateLike, check_random_state
 from protomeans._estimators.sklearn_models import export_mini_batch, import_model
 from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
-from protomeans._estimators.streams import batch_attributes, check_same_count, print_step
+from protomeans._estimators.streams import StreamModel, batch_attributes, print_step
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "feature_names_in_")
 
 
-class MiniBatchKMeans(FlatModel):
+class MiniBatchKMeans(StreamModel):
     """k-means from small random batches, or from a stream through `partial_fit`.
 
     Each centre is a running mean of the rows that it has won. One seed gives the same bits whatever
@@ -106,7 +106,6 @@ class MiniBatchKMeans(FlatModel):
     n_iter_: int
     n_steps_: int
     inertia_history_: Doubles
-    _masses_: Doubles
     _errors_: Doubles
     _n_rows_seen_: int
 
@@ -219,17 +218,7 @@ class MiniBatchKMeans(FlatModel):
         verbose, state = check_verbose(self.verbose), vars(self)
         fitted: dict[str, object] = {"inertia_history_": np.empty(0)}
         fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
-        if is_first := "cluster_centers_" not in state:
-            source = self._make_source(X, sample_weight)
-            check_same_columns(X, self.init, "init")
-            centers = self._seed(source, check_random_state(self.random_state), streaming=True)
-        else:
-            source, centers = self._query(X, sample_weight)
-            check_same_count(self.n_clusters, centers)
-        means = RunningMeans.starting_at(centers.copy())
-        # Centres set by hand inherit the weights of those that they replace, if there are as many.
-        if not is_first and len(state.get("_masses_", ())) == len(centers):
-            means.masses[:], means.errors[:] = self._masses_, self._errors_
+        source, means, is_first = self._open_batch(X, sample_weight)
 
         n_rows_seen = state.get("_n_rows_seen_", 0)
         step = mini_batch.learn_from(source, means, n_rows_seen, ratio)
@@ -284,6 +273,9 @@ class MiniBatchKMeans(FlatModel):
         super()._upgrade_from(old_format)
         if old_format < 2 and "n_steps_" in vars(self):
             vars(self).setdefault("inertia_history_", np.empty(0))
+
+    def _seed_stream(self, batch: Source) -> Floats:
+        return self._seed(batch, check_random_state(self.random_state), streaming=True)
 
     def _seed(self, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
         if streaming and gives_centers(self.init):

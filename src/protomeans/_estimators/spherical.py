@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.mini_batch import label_and_fill, seed_on_samples
-from protomeans._algorithms.running_means import RunningMeans
 from protomeans._algorithms.source import Source
 from protomeans._algorithms.spherical import (
     UnitRows,
@@ -22,7 +21,7 @@ from protomeans._algorithms.spherical import (
 )
 from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.arrays import check_weights
-from protomeans._estimators.center_model import FlatModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
 from protomeans._estimators.cluster_sizes import cluster_sizes
 from protomeans._estimators.frames import check_same_columns
 from protomeans._estimators.parameters import (
@@ -35,12 +34,12 @@ from protomeans._estimators.randomness import RandomStateLike, check_random_stat
 from protomeans._estimators.sources import check_data, source_of
 from protomeans._estimators.sparse import is_sparse
 from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
-from protomeans._estimators.streams import batch_attributes, check_same_count, print_step
+from protomeans._estimators.streams import StreamModel, batch_attributes, print_step
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "run_inertias_", "feature_names_in_")
 
 
-class SphericalKMeans(FlatModel):
+class SphericalKMeans(StreamModel):
     """k-means by cosine similarity: a row counts by its direction, and every centre has unit length.
 
     The model works on a copy of X scaled to unit length, so `transform` gives √(2 - 2·cos), and the
@@ -83,7 +82,6 @@ class SphericalKMeans(FlatModel):
     n_iter_: int
     inertia_history_: Doubles
     run_inertias_: Doubles
-    _masses_: Doubles
 
     def __init__(
         self,
@@ -175,18 +173,7 @@ class SphericalKMeans(FlatModel):
         self
         """
         verbose, state = check_verbose(self.verbose), vars(self)
-        source: Source
-        if is_first := "cluster_centers_" not in state:
-            source = self._make_source(X, sample_weight)
-            check_same_columns(X, self.init, "init")
-            centers = self._seed_stream(source)
-        else:
-            source, centers = self._query(X, sample_weight)
-            check_same_count(self.n_clusters, centers)
-        means = RunningMeans.starting_at(centers.copy())
-        # Centres set by hand inherit the weights of those that they replace, if there are as many.
-        if not is_first and len(state.get("_masses_", ())) == len(centers):
-            means.masses[:] = self._masses_
+        source, means, is_first = self._open_batch(X, sample_weight)
 
         step = learn_directions(source, means)
         if verbose:
@@ -198,15 +185,15 @@ class SphericalKMeans(FlatModel):
         fitted |= {"cluster_centers_": means.centers, "_masses_": means.masses}
         return self._commit(X if is_first else None, source.n_features, **fitted)
 
-    def _seed_stream(self, source: Source) -> Floats:
-        _require_a_direction(source)
+    def _seed_stream(self, batch: Source) -> Floats:
+        _require_a_direction(batch)
         if gives_centers(self.init):
             n_clusters = check_integer("n_clusters", self.n_clusters)
         else:
-            n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        seeding, n_init = on_sphere(check_init(self.init, source.X)), check_n_init(self.n_init, self.init)
+            n_clusters = check_n_clusters(self.n_clusters, batch.n_rows)
+        seeding, n_init = on_sphere(check_init(self.init, batch.X)), check_n_init(self.n_init, self.init)
         rng = check_random_state(self.random_state)
-        return seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=source.n_rows)
+        return seed_on_samples(batch, n_clusters, seeding, rng, n_init=n_init, sample_size=batch.n_rows)
 
     def _upgrade_from(self, old_format: int) -> None:
         super()._upgrade_from(old_format)
