@@ -64,11 +64,14 @@ def as_weights(sample_weight: Any, table: Any) -> Any:
             f"sample_weight has shape {weights.shape}. Give one weight a row: shape ({n_rows},)."
         )
     weights = weights.rechunk(chunks, method="tasks")
+    sums = weights.map_blocks(_checked_sum, chunks=(1,), meta=np.empty(0)).compute()
     with np.errstate(over="ignore"):
-        total = weights.map_blocks(_checked_sum, chunks=(1,), meta=np.empty(0)).compute().sum()
+        total = sums.sum()
     if math.isnan(total):
-        row = int((~(weights < np.inf) | (weights < 0)).argmax().compute())
-        raise weights_error(total, (row, weights[row].compute()))
+        position = int(np.isnan(sums).argmax())
+        chunk = weights.blocks[position].compute()
+        row = int((~np.isfinite(chunk) | (chunk < 0)).argmax())
+        raise weights_error(total, (sum(chunks[0][:position]) + row, chunk[row]))
     if not 0 < total < math.inf:
         raise weights_error(total)
     return weights
