@@ -98,7 +98,7 @@ def test_fits_from_several_python_threads():
 @posix_only
 @pytest.mark.parametrize(("init", "n_threads"), [("X[:100_000]", 1), ("X[:100_000]", 2), ("'k-means++'", 2)])
 def test_ctrl_c_stops_one_long_iteration_and_keeps_the_earlier_fit(init, n_threads):
-    # One pass is 4e12 multiply-adds. The clocks count the process's own work, so a busy machine changes nothing.
+    # One pass is 4e12 multiply-adds. The clocks count CPU time, so a busy machine changes nothing.
     script = f"""
         import os, signal
         X = np.random.default_rng(0).random((600_000, 64), np.float32)
