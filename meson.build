@@ -8,7 +8,7 @@ project(
 
 compiler = meson.get_compiler('c')
 
-# The same bits on every CPU: only the filter tiles fuse a multiply and an add, and they say so.
+# The same bits on every CPU: only the filter microkernels fuse a multiply and an add, and they say so.
 unfused = compiler.get_id() == 'clang-cl' ? '/clang:-ffp-contract=off' : '-ffp-contract=off'
 add_project_arguments(compiler.get_supported_arguments(unfused, '-fno-math-errno'), language: 'c')
 

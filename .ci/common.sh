@@ -67,7 +67,7 @@ logged() {
     "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log" >&2; fail "failed: $*"; }
 }
 
-# same_digests FILE...: each line of these outputs of check_tiles starts with the same digest.
+# same_digests FILE...: each line of these outputs of check_microkernels starts with the same digest.
 same_digests() {
     tail -n +1 "$@"
     [[ $(cut -d ' ' -f 1 "$@" | sort -u | wc -l) == 1 ]] || fail "the bits differ."

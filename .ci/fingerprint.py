@@ -6,9 +6,9 @@ import hashlib
 import numpy as np
 
 import protomeans
-from protomeans._kernels import runtime
+from protomeans._kernels.core import runtime
 
-# (rows, features, dtype): both word formats of the filters, off the tile sizes.
+# (rows, features, dtype): both word formats of the filters, off the microkernel sizes.
 SHAPES = [(3001, 3, np.uint8), (1203, 17, np.float32), (701, 67, np.float64)]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from harness import cluster, machine
 from harness.synthetic import blobs
 
-from protomeans._algorithms.chunk import Chunk, Settings
-from protomeans._algorithms.dask_source import DaskSource
-from protomeans._estimators.dask_input import as_table
+from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.source import DaskSource
+from protomeans._validation.dask.arrays import as_table
 
 N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 10
 NETWORK_BYTES_PER_SECOND = 125e6  # assumed: 1 Gbit/s through the scheduler

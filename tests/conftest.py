@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from protomeans._kernels import runtime
+from protomeans._kernels.core import runtime
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

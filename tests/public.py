@@ -2,7 +2,7 @@
 
 import protomeans
 import protomeans.dask
-from protomeans._estimators.base import Estimator
+from protomeans._estimators.base.estimator import Estimator
 
 EXPORTS = {
     f"{prefix}{name}": getattr(module, name)

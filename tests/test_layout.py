@@ -8,7 +8,15 @@ import protomeans
 
 PACKAGE = Path(protomeans.__file__).parent
 # From the bottom. Any other module belongs to the public layer, on top.
-LAYERS = [{"_arrays", "_machine"}, {"_kernels"}, {"_config"}, {"_algorithms"}, {"_estimators"}]
+LAYERS = [
+    {"_arrays", "_machine", "_standins", "_sklearn"},
+    {"_kernels"},
+    {"_config"},
+    {"_sources"},
+    {"_algorithms"},
+    {"_validation"},
+    {"_estimators"},
+]
 
 
 def layer(module):
@@ -37,14 +45,14 @@ IMPORTS = list(imports())
 
 def test_no_import_points_up():
     own = [(module, name) for module, name in IMPORTS if name.split(".")[0] == "protomeans"]
-    assert ("protomeans._estimators.kmeans", "protomeans._algorithms.kmeans.kmeans") in own
+    assert ("protomeans._estimators.flat.kmeans", "protomeans._algorithms.kmeans.kmeans") in own
     assert [(module, name) for module, name in own if layer(name) > layer(module)] == []
 
 
 def test_two_modules_import_scikit_learn_and_only_its_public_names():
     found = [(module, name) for module, name in IMPORTS if name.split(".")[0] == "sklearn"]
     assert {module for module, _ in found} == {
-        "protomeans._estimators.base",
-        "protomeans._estimators.sklearn_models",
+        "protomeans._sklearn",
+        "protomeans._estimators.base.sklearn_models",
     }
     assert [name for _, name in found if "._" in name] == []

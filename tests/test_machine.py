@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import protomeans
 from protomeans import _machine
 from protomeans._config import default_threads
-from protomeans._estimators.sources import make_source
+from protomeans._validation.data import make_source
 
 GB = 10**9
 

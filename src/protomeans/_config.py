@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from protomeans._kernels import runtime
+from protomeans._kernels.core import runtime
 from protomeans._machine import available_memory, usable_cores
 
 VERSION = "0.1.0"

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.planar import borders
-from protomeans._algorithms.source import Source, whole_moments
 from protomeans._arrays import Array
-from protomeans._canvas import Canvas, check_axes, colours
-from protomeans._estimators.base import Estimator
-from protomeans._estimators.center_model import CenterModel
-from protomeans._estimators.classes import check_labels, number_classes
-from protomeans._estimators.mini_batch import MiniBatchKMeans
-from protomeans._estimators.parameters import check_flag, invalid
-from protomeans._estimators.prototype_classifier_cv import PrototypeClassifierCV
-from protomeans._estimators.prototype_model import PrototypeModel
-from protomeans._estimators.selection import KSelection
-from protomeans._estimators.sources import make_source
-from protomeans._estimators.tree_model import TreeModel
+from protomeans._estimators.base.center_model import CenterModel
+from protomeans._estimators.base.estimator import Estimator
+from protomeans._estimators.classifiers.prototype_classifier_cv import PrototypeClassifierCV
+from protomeans._estimators.classifiers.prototype_model import PrototypeModel
+from protomeans._estimators.flat.mini_batch import MiniBatchKMeans
+from protomeans._estimators.flat.selection import KSelection
+from protomeans._estimators.trees.tree_model import TreeModel
+from protomeans._plot.canvas import Canvas, check_axes, colours
+from protomeans._plot.planar import borders
+from protomeans._sources.source import Source, whole_moments
+from protomeans._validation.classes import check_labels, number_classes
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_flag, invalid
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

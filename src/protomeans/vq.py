@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 import numpy as _np
 
 from protomeans._algorithms import vq as _rules
-from protomeans._estimators import parameters as _parameters
-from protomeans._estimators import vq_arguments as _arguments
 from protomeans._machine import require_memory as _require_memory
+from protomeans._validation import parameters as _parameters
+from protomeans._validation import vq as _arguments
 
 if _TYPE_CHECKING:
     from typing import Any

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from sklearn.base import is_clusterer
 
 from protomeans import TSVQ, KMeans, MiniBatchKMeans, SphericalKMeans, select_k
-from protomeans._estimators.cluster_sizes import count_labels
+from protomeans._estimators.base.cluster_sizes import count_labels
 
 X = np.random.default_rng(0).normal(size=(150, 3)) + 8 * np.eye(3)[np.arange(150) % 3]
 X[:4] = 0

@@ -18,7 +18,7 @@ from sklearn.preprocessing import StandardScaler
 
 import protomeans
 from protomeans._config import default_threads
-from protomeans._estimators.base import Estimator
+from protomeans._estimators.base.estimator import Estimator
 
 EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
 ESTIMATORS = [value for value in EXPORTS if isinstance(value, type) and issubclass(value, Estimator)]

@@ -16,7 +16,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
 import protomeans
-from protomeans._estimators.base import PICKLE_FORMAT, Estimator
+from protomeans._estimators.base.estimator import PICKLE_FORMAT, Estimator
 
 EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
 ESTIMATORS = [value for value in EXPORTS if isinstance(value, type) and issubclass(value, Estimator)]
@@ -81,7 +81,7 @@ def test_pickle_and_joblib_keep_the_predictions(model):
 
 def test_newer_pickle_is_refused(model, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("protomeans._estimators.base.PICKLE_FORMAT", PICKLE_FORMAT + 1)
+        patch.setattr("protomeans._estimators.base.estimator.PICKLE_FORMAT", PICKLE_FORMAT + 1)
         saved = pickle.dumps(model)
     with pytest.raises(ValueError, match="Upgrade protomeans"):
         pickle.loads(saved)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from public import ESTIMATORS
 
 from protomeans import KMeans, assign, centroids, kmeans_plusplus
-from protomeans._estimators.sources import make_source
+from protomeans._validation.data import make_source
 
 X = np.random.default_rng(0).integers(100, size=(70, 3)).astype(np.float64)
 MODEL = KMeans(4, random_state=0).fit(X)

@@ -145,14 +145,14 @@ def test_verbose_prints_each_iteration(capsys):
 def test_bar_shows_only_on_a_long_fit(capsys, monkeypatch):
     KMeans(2, progress=True).fit(SIX)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr("protomeans._estimators.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("protomeans._estimators.base.progress._DELAY_SECONDS", 0)
     KMeans(2, init=[[2], [5]], progress=True).fit(SIX)
     last = capsys.readouterr().err.split("\r")[-1]
     assert "100%" in last and "inertia 5.3125" in last
 
 
 def test_bar_covers_refinement(capsys, monkeypatch):
-    monkeypatch.setattr("protomeans._estimators.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr("protomeans._estimators.base.progress._DELAY_SECONDS", 0)
     stuck = KMeans(3, init=[[0], [1], [150]], refine=True, progress=True, random_state=0)
     stuck.fit([[0], [1], [100], [101], [200], [201]])
     last = capsys.readouterr().err.split("\r")[-1]

@@ -8,8 +8,8 @@ import sklearn.cluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 from protomeans import KMeans, kmeans_plusplus
-from protomeans._algorithms.seeding import SEEDINGS
-from protomeans._estimators.sources import make_source
+from protomeans._algorithms.seeding.starts import SEEDINGS
+from protomeans._validation.data import make_source
 
 X = np.random.default_rng(0).normal(size=(300, 3))
 WEIGHTS = np.arange(300) % 3 * 0.5

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import protomeans
 from protomeans import KMeans, assign, centroids
-from protomeans._estimators.base import ConvergenceWarning
+from protomeans._sklearn import ConvergenceWarning
 
 sparse = pytest.importorskip("scipy.sparse")
 

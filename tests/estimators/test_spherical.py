@@ -9,8 +9,8 @@ from reference.spherical import spherical_kmeans, spherical_stream
 from scipy.sparse import csr_array
 
 from protomeans import SphericalKMeans
-from protomeans._algorithms.sparse import SparseSource
-from protomeans._estimators.base import ConvergenceWarning
+from protomeans._sklearn import ConvergenceWarning
+from protomeans._sources.sparse import SparseSource
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(300, 12)) * (rng.random((300, 12)) < 0.7) * rng.lognormal(0, 2, (300, 1))

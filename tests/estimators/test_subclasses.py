@@ -8,7 +8,7 @@ import pytest
 from public import ESTIMATORS
 
 from protomeans import TSVQ, KMeans, MiniBatchKMeans
-from protomeans._estimators.base import _own_fitted_names
+from protomeans._estimators.base.estimator import _own_fitted_names
 
 y = np.arange(60) % 3
 X = np.random.default_rng(0).normal(size=(60, 3)) + 8 * np.eye(3)[y]

@@ -12,8 +12,8 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from protomeans import TSVQ, BisectingKMeans
-from protomeans._algorithms import bisection
-from protomeans._kernels import runtime
+from protomeans._algorithms.trees import bisection
+from protomeans._kernels.core import runtime
 
 X = blobs(np.random.default_rng(0), 240, 3)
 WEIGHTS = np.random.default_rng(1).choice([0, 0.5, 1, 7], len(X))

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from protomeans import KernelKMeans, KMeans, assign
-from protomeans._estimators.sources import check_data
+from protomeans._validation.data import check_data
 
 ZEROS = pd.SparseDtype(float, 0)
 FRAME = pd.DataFrame(X, columns=[*"abc"]).astype(ZEROS)

@@ -9,7 +9,7 @@ from entries import ENTRIES, X, Y
 from numpy.testing import assert_array_equal
 
 from protomeans import KMeans, PrototypeClassifier, assign, centroids
-from protomeans._estimators.sources import check_data
+from protomeans._validation.data import check_data
 
 ROWS = X.astype(np.float32)
 NARROW_FLOATS = [name for name in dir(ml_dtypes) if name.startswith(("bfloat", "float"))]

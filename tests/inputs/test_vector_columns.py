@@ -9,7 +9,7 @@ from entries import ENTRIES, X
 from numpy.testing import assert_array_equal
 
 from protomeans import KMeans, _machine, assign
-from protomeans._estimators.sources import check_data
+from protomeans._validation.data import check_data
 
 ROWS = X.astype(np.float32)
 LIST = pa.list_(pa.float32())

@@ -10,13 +10,12 @@ from reference.curve import gray_curve_order
 from reference.distance import nearest
 
 from protomeans import KMeans
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._kernels.balls import Balls
-from protomeans._kernels.codebook import Codebook
-from protomeans._kernels.curve import curve_order
-from protomeans._kernels.frame import Frame
-from protomeans._kernels.rows import Rows
+from protomeans._kernels.assign.packing import Codebook, Packing
+from protomeans._kernels.core.ordering import curve_order
+from protomeans._kernels.core.rows import Rows
+from protomeans._kernels.pruning.balls import Balls
+from protomeans._sources.dense import DenseSource
 
 
 @pytest.mark.parametrize(("n_rows", "n_features", "n_clusters"), [(4097, 1, 7), (9001, 2, 33), (8192, 3, 70)])
@@ -45,7 +44,7 @@ def test_balls_spare_most_distances_in_few_dimensions(n_features, algorithm):
 
 def test_the_levels_share_one_panel_of_scores():
     n_clusters, X = 100_000, np.zeros((16, 2))
-    codebook = Codebook(Frame(Rows(X, None, 1)), n_clusters)
+    codebook = Codebook(Packing(Rows(X, None, 1)), n_clusters)
     tracemalloc.start()
     try:
         Balls(codebook, np.empty(len(X), np.int32), 0)

@@ -6,7 +6,7 @@ from hard_data import KINDS, problems
 from numpy.testing import assert_allclose, assert_array_equal
 from reference.distance import nearest, squared_distances
 
-from protomeans._algorithms.dense import DenseSource
+from protomeans._sources.dense import DenseSource
 
 
 @pytest.mark.parametrize("kind", KINDS)

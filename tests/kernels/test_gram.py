@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 from protomeans._algorithms.kernel.functions import Kernel
 from protomeans._algorithms.kernel.gram import FetchedGram, SparseGram
 from protomeans._algorithms.kernel.space import KernelPartition, plain_space
-from protomeans._kernels import gram_sums, runtime
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.core import runtime
+from protomeans._kernels.gram import sums as gram_sums
+from protomeans._kernels.gram.values import Columns
 
 KERNELS = {
     "rbf": {"gamma": 0.3},

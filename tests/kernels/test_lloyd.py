@@ -4,8 +4,8 @@ from hard_data import KINDS, blobs, integer_grid, problems
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import lloyd as reference
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
+from protomeans._sources.dense import DenseSource
 
 
 def fit(X, centers, weights=None, n_threads=1, **options):

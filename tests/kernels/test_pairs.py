@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference.distance import squared_distances
 from reference.tsvq import descend as reference_descend
 
-from protomeans._kernels.halves import Halves
-from protomeans._kernels.node_rows import divide, draw
-from protomeans._kernels.pairs import descend
-from protomeans._kernels.rows import Rows
+from protomeans._kernels.core.rows import Rows
+from protomeans._kernels.trees.halves import Halves, divide, draw
+from protomeans._kernels.trees.pairs import descend
 
 
 def random_tree(rng, n_leaves):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._kernels import runtime
+from protomeans._kernels.core import runtime
+from protomeans._sources.dense import DenseSource
 
 
 def test_an_unknown_instruction_set_is_refused_with_the_choices():

@@ -4,7 +4,7 @@ from hard_data import KINDS, problems
 from numpy.testing import assert_array_equal
 from reference import seeding
 
-from protomeans._algorithms.dense import DenseSource
+from protomeans._sources.dense import DenseSource
 
 
 @pytest.mark.parametrize("kind", KINDS)

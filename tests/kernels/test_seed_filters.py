@@ -7,14 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import seeding
 
 from protomeans import kmeans_plusplus
-from protomeans._algorithms import seed_strategy
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.principal_axes import evened_out, principal_axes
-from protomeans._algorithms.seed_strategy import GreedyChoice
-from protomeans._kernels.frame import Frame
-from protomeans._kernels.seed_filter import PanelFilter, SketchFilter
-from protomeans._kernels.seed_projection import ProjectedFilter
-from protomeans._kernels.seeding import SeedDistances
+from protomeans._kernels.assign.packing import Packing
+from protomeans._kernels.seeding.filters import PanelFilter, ProjectedFilter, SketchFilter
+from protomeans._kernels.seeding.greedy import SeedDistances
+from protomeans._sources import seed_filters as seed_strategy
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.principal_axes import evened_out, principal_axes
+from protomeans._sources.seed_filters import GreedyChoice
 
 
 def random_axes(count, n_features):
@@ -22,20 +21,20 @@ def random_axes(count, n_features):
 
 
 FILTERS = {
-    "panels": lambda frame, d: PanelFilter(frame, 1 << 30),
-    "panels not kept": lambda frame, d: PanelFilter(frame, 0),
-    "sketch": lambda frame, d: SketchFilter(frame),
+    "panels": lambda packing, d: PanelFilter(packing, 1 << 30),
+    "panels not kept": lambda packing, d: PanelFilter(packing, 0),
+    "sketch": lambda packing, d: SketchFilter(packing),
     # A rotation loses nothing, so only the slack keeps its bound true.
-    "rotation": lambda frame, d: ProjectedFilter(frame, np.linalg.qr(random_axes(d, d))[0]),
-    "skew axes": lambda frame, d: ProjectedFilter(frame, random_axes(5, d) + 1),
+    "rotation": lambda packing, d: ProjectedFilter(packing, np.linalg.qr(random_axes(d, d))[0]),
+    "skew axes": lambda packing, d: ProjectedFilter(packing, random_axes(5, d) + 1),
 }
 
 
 def started(X, weights, name, n_threads=1):
-    frame = Frame(DenseSource(X, weights, n_threads=n_threads).rows)
-    distances = SeedDistances(frame)
+    packing = Packing(DenseSource(X, weights, n_threads=n_threads).rows)
+    distances = SeedDistances(packing)
     distances.choose(X[:1], None)
-    return distances, FILTERS[name](frame, X.shape[1])
+    return distances, FILTERS[name](packing, X.shape[1])
 
 
 def check_steps(X, weights, name, n_threads, rng):
@@ -90,7 +89,7 @@ def test_a_filter_spares_most_distances(name, instruction_set):
 
 def test_a_filter_of_other_rows_is_refused():
     X = np.eye(4)
-    with pytest.raises(ValueError, match="another frame"):
+    with pytest.raises(ValueError, match="another packing"):
         started(X, None, "sketch")[0].choose(X[1:], started(X, None, "sketch")[1])
 
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import distance, lloyd, seeding
 from reference.sparse import squared_distances
 
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.sparse import SparseSource
-from protomeans._algorithms.subsets import copied
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.sparse import SparseSource
+from protomeans._sources.subsets import copied
 
 sparse = pytest.importorskip("scipy.sparse")
 

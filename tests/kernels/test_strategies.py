@@ -4,11 +4,11 @@ from hard_data import KINDS, problems, thin_sheet, tight_groups
 from numpy.testing import assert_array_equal
 from reference.distance import nearest
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._kernels.ordering import sort_rows
+from protomeans._kernels.core.ordering import sort_rows
+from protomeans._sources.dense import DenseSource
 
-STRATEGIES = ["lloyd", "rows", "bundles", "balls", "elkan", "auto"]
+STRATEGIES = ["lloyd", "rows", "blocks", "balls", "elkan", "auto"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -30,7 +30,7 @@ def test_every_strategy_gives_the_same_bits_after_every_iteration(kind, instruct
         assert_array_equal(partitions[0].labels, nearest(X, assigned))
 
 
-@pytest.mark.parametrize("strategy", ["rows", "bundles", "balls"])
+@pytest.mark.parametrize("strategy", ["rows", "blocks", "balls"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_set):
     rng = np.random.default_rng(2)
@@ -47,7 +47,7 @@ def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_se
             assert_array_equal(partition.labels, DenseSource(X).nearest(centers))
 
 
-@pytest.mark.parametrize("strategy", ["rows", "bundles", "balls"])
+@pytest.mark.parametrize("strategy", ["rows", "blocks", "balls"])
 @pytest.mark.parametrize("n_features", [1, 12, 50])
 def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_set):
     """In one dimension the triangle inequality is an equality, so a bound has no slack to hide in."""
@@ -61,7 +61,7 @@ def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_
         assert_array_equal(partition.labels, X[:, 0] - centers[0, 0] > centers[1, 0] - X[:, 0])
 
 
-@pytest.mark.parametrize("strategy", ["rows", "bundles", "elkan", "auto"])
+@pytest.mark.parametrize("strategy", ["rows", "blocks", "elkan", "auto"])
 def test_bounds_spare_most_distances(strategy):
     X = thin_sheet(np.random.default_rng(0), 30_000, 20)
     partition = DenseSource(X, algorithm=strategy).partition(100)
@@ -105,5 +105,5 @@ def test_rows_of_middling_width_are_quantized_unless_that_leaves_many_undecided(
         partition = DenseSource(X).partition(60)
         partition.assign(X[:60])
         assert_array_equal(partition.labels, nearest(X, X[:60]))
-        row_bytes.append(partition.assignment.frame.bytes_per_row)
+        row_bytes.append(partition.assignment.packing.bytes_per_row)
     assert row_bytes == [2 * 24 + 8, 4 * 24 + 4]

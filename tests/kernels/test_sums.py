@@ -4,9 +4,9 @@ from hard_data import KINDS, blobs
 from numpy.testing import assert_allclose, assert_array_equal
 from reference.lloyd import moments
 
-from protomeans._kernels import runtime
-from protomeans._kernels.rows import Rows
-from protomeans._kernels.sums import ClusterSums
+from protomeans._kernels.core import runtime
+from protomeans._kernels.core.rows import Rows
+from protomeans._kernels.core.sums import ClusterSums
 
 
 def wandering_labels(rng, n_rows, n_clusters):

@@ -16,7 +16,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import protomeans
-from protomeans._kernels.rows import Rows
+from protomeans._kernels.core.rows import Rows
 from protomeans.dask import KMeans
 
 X = blobs(np.random.default_rng(0), 1200, 5)
@@ -173,8 +173,8 @@ def test_a_task_uses_one_thread_unless_told(n_threads, expected, monkeypatch):
         seen.add(count)
         return Rows(array, weights, count)
 
-    monkeypatch.setattr("protomeans._algorithms.dense.Rows", noted_rows)
-    monkeypatch.setattr("protomeans._estimators.parameters.default_threads", lambda: 8)
+    monkeypatch.setattr("protomeans._sources.dense.Rows", noted_rows)
+    monkeypatch.setattr("protomeans._validation.parameters.default_threads", lambda: 8)
     model = KMeans(**FROM_ROWS, n_threads=n_threads).fit(chunked(X))
     dask.compute(model.labels_, model.transform(chunked(X)), model.score(chunked(X)))
     assert seen == {expected}

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
-from protomeans._estimators.progress import Progress
+from protomeans._estimators.base.progress import Progress
 from protomeans.dask import KMeans
 
 X = da.random.default_rng(0).normal(size=(80_000, 8), chunks=(10_000, 8))

@@ -8,13 +8,13 @@ from numpy.random import RandomState
 from numpy.testing import assert_allclose, assert_array_equal
 from reference.distance import squared_distances
 
-from protomeans._algorithms.chunk import Chunk, Settings
-from protomeans._algorithms.chunk_results import Sample
-from protomeans._algorithms.dask_seeding import DASK_SEEDINGS
-from protomeans._algorithms.dask_source import DaskSource
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._estimators.dask_input import as_table, as_weights
+from protomeans._algorithms.seeding.dask_starts import DASK_SEEDINGS
+from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.chunk_results import Sample
+from protomeans._sources.dask.source import DaskSource
+from protomeans._sources.dense import DenseSource
+from protomeans._validation.dask.arrays import as_table, as_weights
 
 X = np.random.default_rng(0).normal(size=(300, 3))
 WEIGHTS = np.r_[np.zeros(100), np.random.default_rng(1).integers(4, size=200)]

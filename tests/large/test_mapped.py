@@ -10,7 +10,7 @@ from hard_data import blobs
 from numpy.testing import assert_array_equal, assert_equal
 
 from protomeans import KMeans, kmeans_plusplus
-from protomeans._estimators.sources import make_source
+from protomeans._validation.data import make_source
 
 NARROW = ["uint8", "int8", "int16", "float16"]
 
@@ -68,7 +68,7 @@ def test_a_file_too_large_for_memory_is_recognised(tmp_path, monkeypatch):
     X = np.zeros((1000, 8))
     file = mapped(X, tmp_path)
     assert make_source(file).fits_in_memory()
-    monkeypatch.setattr("protomeans._algorithms.dense.available_memory", lambda: X.nbytes)
+    monkeypatch.setattr("protomeans._sources.dense.available_memory", lambda: X.nbytes)
     assert make_source(X).fits_in_memory()
     assert not make_source(file[10:, 1:]).fits_in_memory()
 

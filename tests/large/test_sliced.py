@@ -15,8 +15,8 @@ from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
 from protomeans import TSVQ, KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
-from protomeans._algorithms import row_cache, sliced
-from protomeans._estimators.sources import make_source
+from protomeans._sources import row_cache, sliced
+from protomeans._validation.data import make_source
 
 EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
 ESTIMATORS = [value for value in EXPORTS if hasattr(value, "fit")]
@@ -89,7 +89,7 @@ def test_every_start(init, algorithm, small_blocks):
 @pytest.mark.parametrize(("dtype", "memory_limit"), [("f8", None), ("f8", 0), ("u1", 0), (">f4", 0)])
 def test_refinement_gives_the_same_bits_however_few_rows_fit(dtype, memory_limit, monkeypatch):
     monkeypatch.setattr(row_cache, "_PIECE_BYTES", 1000)
-    monkeypatch.setattr("protomeans._algorithms.swaps._MOST_PASSES", 30)
+    monkeypatch.setattr("protomeans._algorithms.refine.swaps._MOST_PASSES", 30)
     rng = np.random.default_rng(0)
     X, weights = rng.uniform(0, 255, (500, 6)).astype(dtype), rng.integers(4, size=500)
     model = KMeans(12, refine=True, random_state=0, memory_limit=memory_limit)

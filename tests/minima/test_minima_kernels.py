@@ -7,14 +7,14 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import minima as reference
 
-from protomeans._algorithms.batches import Stepper, one_pass
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.moving_average import places_in_line
-from protomeans._algorithms.swaps import moving_means
-from protomeans._algorithms.ward import merged_centers
-from protomeans._estimators.sources import make_source
-from protomeans._kernels.neighbours import nearest_centers
-from protomeans._kernels.row_moves import RowMoves
+from protomeans._algorithms.minibatch.batches import Stepper, one_pass
+from protomeans._algorithms.minibatch.moving_average import places_in_line
+from protomeans._algorithms.refine.swaps import moving_means
+from protomeans._algorithms.refine.ward import merged_centers
+from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.moves.row_moves import RowMoves
+from protomeans._sources.dense import DenseSource
+from protomeans._validation.data import make_source
 
 
 @pytest.mark.parametrize("kind", hard_data.KINDS)

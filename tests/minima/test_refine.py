@@ -12,7 +12,7 @@ from reference.minima import missed_clusters
 from sklearn.exceptions import ConvergenceWarning
 
 from protomeans import KMeans, MiniBatchKMeans, centroids
-from protomeans._kernels import runtime
+from protomeans._kernels.core import runtime
 
 # Bagirov (2008), for 10, 20, 30 and 50 clusters.
 BEST_KNOWN = {

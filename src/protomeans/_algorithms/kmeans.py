@@ -8,8 +8,8 @@ from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.restarts import Runs, best_of, same_clusters
-from protomeans._algorithms.seeding import Seeding
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.seeding.starts import Seeding
+from protomeans._sources.source import Source
 
 
 def kmeans(

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.source import Source, whole_moments
 from protomeans._arrays import Doubles, Floats
+from protomeans._sources.source import Source, whole_moments
 
 # A copy's distance from its centre, as a share of the root mean square radius of the cell.
 OFFSET = 0.01

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from protomeans._algorithms.source import Partition
 from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._sources.source import Partition
 
 # "refill" gives an empty cluster a far row. "keep" leaves its centre where it is.
 EmptyPolicy = Literal["refill", "keep"]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.source import Source
 
 FEWEST_ROWS_PER_CELL = 5
 _USUAL_ROWS_PER_CELL = 10

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import NDArray
 
-from protomeans._algorithms.batches import Step
-from protomeans._algorithms.mini_batch import learn_from
-from protomeans._algorithms.running_means import RunningMeans
-from protomeans._algorithms.seeding import Seeding, random_rows
-from protomeans._algorithms.source import Moments, Partition, Source, center_dtype
+from protomeans._algorithms.minibatch.batches import Step
+from protomeans._algorithms.minibatch.mini_batch import learn_from
+from protomeans._algorithms.minibatch.running_means import RunningMeans
+from protomeans._algorithms.seeding.starts import Seeding, random_rows
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.source import Moments, Partition, Source, center_dtype
 
 Flags: TypeAlias = NDArray[np.bool_]
 

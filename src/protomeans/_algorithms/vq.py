@@ -14,9 +14,9 @@ import numpy as np
 from numpy.random import Generator, RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.source import Partition, Source, whole_moments
 from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.source import Partition, Source, whole_moments
 
 Stream: TypeAlias = Generator | RandomState
 

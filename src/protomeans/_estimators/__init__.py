@@ -1,1 +1,1 @@
-"""Parameters, validation and fitted attributes around the algorithms."""
+"""A class a file: parameters, docstring and fitted attributes around an algorithm."""

@@ -14,11 +14,11 @@ try:
 except ImportError as error:
     raise ImportError('protomeans.plot needs matplotlib: pip install "protomeans[plot]"') from error
 
-from protomeans._algorithms.planar import Cell, principal_plane, voronoi_cells
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._estimators.parameters import invalid
 from protomeans._machine import require_memory
+from protomeans._plot.planar import Cell, principal_plane, voronoi_cells
+from protomeans._sources.source import Source
+from protomeans._validation.parameters import invalid
 
 _LARGEST_VALUE = 1e153
 _MOST_ROWS = 20_000

@@ -8,22 +8,20 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from protomeans._algorithms.float_range import check_underflow, nonfinite_value_error, overflow_error
-from protomeans._algorithms.refill import refilled_labels
-from protomeans._algorithms.seed_strategy import MOST_CANDIDATES, GreedyChoice
-from protomeans._algorithms.seeder import DistanceSeeder
-from protomeans._algorithms.sliced import BlockCache, SlicedArray
-from protomeans._algorithms.source import Moments, Source, center_dtype, total_scatter, whole_moments
-from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
-from protomeans._kernels import distances
-from protomeans._kernels.codebook import Codebook
-from protomeans._kernels.frame import Frame
-from protomeans._kernels.full_scan import FullScan
-from protomeans._kernels.rows import Rows
-from protomeans._kernels.sliced_rows import SlicedRows
-from protomeans._kernels.sums import ClusterSums
+from protomeans._kernels.assign.assigner import FullScan
+from protomeans._kernels.assign.packing import Codebook, Packing
+from protomeans._kernels.core import distances
+from protomeans._kernels.core.rows import Rows, SlicedRows
+from protomeans._kernels.core.sums import ClusterSums
 from protomeans._machine import available_memory, require_memory
+from protomeans._sources.float_range import check_underflow, nonfinite_value_error, overflow_error
+from protomeans._sources.refill import refilled_labels
+from protomeans._sources.seed_filters import MOST_CANDIDATES, GreedyChoice
+from protomeans._sources.seeder import DistanceSeeder
+from protomeans._sources.sliced import BlockCache, SlicedArray
+from protomeans._sources.source import Moments, Source, center_dtype, total_scatter, whole_moments
+from protomeans._sources.strategies import Assignment
 
 _MB = 1 << 20
 _BLOCK_VALUES = 1 << 18
@@ -87,7 +85,7 @@ class DenseSource:
 
     def nearest(self, centers: Floats) -> Labels:
         labels = np.empty(self.n_rows, np.int32)
-        codebook = Codebook(Frame(self.rows), len(centers))
+        codebook = Codebook(Packing(self.rows), len(centers))
         codebook.load(centers)
         try:
             FullScan(codebook, labels, 0).assign()

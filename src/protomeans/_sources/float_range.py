@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from protomeans._algorithms.source import Moments
 from protomeans._arrays import Doubles
+from protomeans._sources.source import Moments
 
 _SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from protomeans._arrays import Doubles
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.gram.values import Columns
 
 _NEGLIGIBLE = 1e-5  # a vector that keeps a smaller share of its length lies in the span of those before it
 

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from protomeans._algorithms.source import Moments, Source
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._sources.source import Moments, Source
 
 _COMPARED_VALUES = 1 << 18
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._arrays import Array, Doubles, Indices, Labels
+from protomeans._sources.dense import DenseSource
 
 _PIECE_BYTES = 1 << 21  # copied at a time, and the least that a half of the table holds
 _FEWEST_ROWS = 16  # that the kernel holds at once

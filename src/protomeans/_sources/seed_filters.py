@@ -13,14 +13,18 @@ import math
 
 import numpy as np
 
-from protomeans._algorithms.principal_axes import all_pairs, evened_out, principal_axes
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._kernels.frame import Frame
-from protomeans._kernels.rows import Rows
-from protomeans._kernels.seed_filter import PanelFilter, SeedFilter, SketchFilter
-from protomeans._kernels.seed_projection import ProjectedFilter
-from protomeans._kernels.seeding import SeedDistances
-from protomeans._kernels.sketch import MAX_FEATURES
+from protomeans._kernels.assign.packing import Packing
+from protomeans._kernels.core.rows import Rows
+from protomeans._kernels.seeding.filters import (
+    MAX_FEATURES,
+    PanelFilter,
+    ProjectedFilter,
+    SeedFilter,
+    SketchFilter,
+)
+from protomeans._kernels.seeding.greedy import SeedDistances
+from protomeans._sources.principal_axes import all_pairs, evened_out, principal_axes
 
 MOST_CANDIDATES = 32  # compared at once, since each has a bit for every row
 
@@ -40,8 +44,8 @@ class GreedyChoice:
 
     def __init__(self, rows: Rows, X: Array | None, n_seeds: int, spare_bytes: int) -> None:
         self.rows, self.X, self.n_seeds, self.spare_bytes = rows, X, n_seeds, spare_bytes
-        self.frame = Frame(rows)
-        self.distances = SeedDistances(self.frame)
+        self.packing = Packing(rows)
+        self.distances = SeedDistances(self.packing)
         self.filter: SeedFilter | None = None
         self.started = False
         self.excess_waste = 0.0
@@ -67,13 +71,13 @@ class GreedyChoice:
         n, d = self.rows.n_rows, self.rows.n_features
         is_small = n < _FEW_ROWS or self.n_seeds <= _FEW_SEEDS
         if self.X is None or is_small or d > MAX_FEATURES or n * (d + 4) > self.spare_bytes:
-            return PanelFilter(self.frame, self.spare_bytes)
+            return PanelFilter(self.packing, self.spare_bytes)
         if d in _PROJECTED_FEATURES and n * self.n_seeds >= _PROJECTED_JOB:
             with np.errstate(all="ignore"):  # any axes give right answers
                 axes = self._worthwhile_axes(self.X, n_candidates)
                 if axes is not None:
-                    return ProjectedFilter(self.frame, axes)
-        return SketchFilter(self.frame)
+                    return ProjectedFilter(self.packing, axes)
+        return SketchFilter(self.packing)
 
     def _review(self) -> None:
         """A pass over a sketch saves about what canonical distances for a quarter of the rows cost."""
@@ -81,7 +85,7 @@ class GreedyChoice:
         self.excess_waste = max(self.excess_waste + self.distances.n_wasted - saving, 0)
         if self.excess_waste > _PATIENCE * saving:
             self.filter = None  # its memory makes room for the next
-            self.filter = PanelFilter(self.frame, self.spare_bytes)
+            self.filter = PanelFilter(self.packing, self.spare_bytes)
 
     def _worthwhile_axes(self, X: Array, n_candidates: int) -> Doubles | None:
         """The cheapest set of axes, if a sample says that it clearly beats a sketch of all features."""

@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
-from protomeans._algorithms.refill import refilled_labels
-from protomeans._algorithms.seeder import DistanceSeeder
-from protomeans._algorithms.source import Moments, row_weights, whole_moments
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels.sparse_centers import SparseCenters
-from protomeans._kernels.sparse_nearest import SparseNearest
-from protomeans._kernels.sparse_rows import SparseRows
-from protomeans._kernels.sparse_seeding import SparseSeedDistances
-from protomeans._kernels.sparse_sums import SparseSums
+from protomeans._kernels.sparse.nearest import SparseNearest
+from protomeans._kernels.sparse.rows import SparseCenters, SparseRows
+from protomeans._kernels.sparse.seeding import SparseSeedDistances
+from protomeans._kernels.sparse.sums import SparseSums
 from protomeans._machine import require_memory
+from protomeans._sources.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
+from protomeans._sources.refill import refilled_labels
+from protomeans._sources.seeder import DistanceSeeder
+from protomeans._sources.source import Moments, row_weights, whole_moments
 
 _BLOCK_ROWS = 1 << 12
 _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features that no row uses."

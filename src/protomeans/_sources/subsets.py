@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from protomeans._algorithms.source import Source, row_weights, whole_moments
 from protomeans._arrays import Indices
+from protomeans._sources.source import Source, row_weights, whole_moments
 
 _SMALL_COPY = 16 << 20
 

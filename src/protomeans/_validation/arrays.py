@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.sliced import SlicedArray, is_sliced
-from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._estimators.conversions import computed, is_added_dtype, is_cpu_tensor, to_ndarray, widened
 from protomeans._machine import require_memory
+from protomeans._sources.sliced import SlicedArray, is_sliced
+from protomeans._sources.source import center_dtype
+from protomeans._validation.conversions import computed, is_added_dtype, is_cpu_tensor, to_ndarray, widened
 
 _CHANNELS = (3, 4)  # of a colour image, without and with transparency
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array, Indices
-from protomeans._estimators.base import DataConversionWarning
-from protomeans._estimators.caller import warn
-from protomeans._estimators.conversions import to_ndarray
+from protomeans._sklearn import DataConversionWarning
+from protomeans._validation.caller import warn
+from protomeans._validation.conversions import to_ndarray
 
 
 def check_labels(y: Any, n_rows: int) -> Array:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from typing import Any
 
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.sliced import SlicedArray
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.sparse import SparseSource
 from protomeans._arrays import Doubles
-from protomeans._estimators.arrays import (
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.sliced import SlicedArray
+from protomeans._sources.source import Source
+from protomeans._sources.sparse import SparseSource
+from protomeans._validation.arrays import (
     check_table_shape,
     check_weights,
     is_read_by_slices,
     require_table_memory,
 )
-from protomeans._estimators.frames import dense_values
-from protomeans._estimators.parameters import check_choice, check_memory_limit, check_threads
-from protomeans._estimators.sparse import as_tidy_csr, is_sparse
-from protomeans._estimators.sparse_frames import is_sparse_frame, sparse_frame_values
+from protomeans._validation.parameters import check_choice, check_memory_limit, check_threads
+from protomeans._validation.sparse import as_tidy_csr, is_sparse
+from protomeans._validation.tables.frames import dense_values
+from protomeans._validation.tables.sparse_frames import is_sparse_frame, sparse_frame_values
 
 ALGORITHMS = ("auto", "lloyd", "elkan")
 

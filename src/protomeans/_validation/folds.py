@@ -8,10 +8,10 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._arrays import Indices
-from protomeans._estimators.arrays import as_real_array, check_indices
-from protomeans._estimators.parameters import check_integer, invalid, is_integer
-from protomeans._estimators.read_only import read_only
-from protomeans._estimators.sparse import is_sparse
+from protomeans._validation.arrays import as_real_array, check_indices
+from protomeans._validation.parameters import check_integer, invalid, is_integer
+from protomeans._validation.read_only import read_only
+from protomeans._validation.sparse import is_sparse
 
 # The rows to train on, ascending, and the rows to test on.
 Fold: TypeAlias = tuple[Indices, Indices]

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.functions import MEASURES, Kernel
 from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
 from protomeans._algorithms.kernel.width import default_gamma
 from protomeans._arrays import Array, Doubles, Labels
-from protomeans._estimators.arrays import as_real_array, check_indices
-from protomeans._estimators.frames import dense_values
-from protomeans._estimators.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
-from protomeans._estimators.sources import check_data
-from protomeans._estimators.sparse import as_tidy_csr, is_sparse
-from protomeans._estimators.sparse_frames import is_sparse_frame
-from protomeans._estimators.starts import count_runs
 from protomeans._machine import require_memory
+from protomeans._sources.dense import DenseSource
+from protomeans._validation.arrays import as_real_array, check_indices
+from protomeans._validation.data import check_data
+from protomeans._validation.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
+from protomeans._validation.sparse import as_tidy_csr, is_sparse
+from protomeans._validation.starts import count_runs
+from protomeans._validation.tables.frames import dense_values
+from protomeans._validation.tables.sparse_frames import is_sparse_frame
 
 _STARTS = ("auto", "k-means++", "random", "spectral")
 _KERNELS = (*MEASURES, "precomputed")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import MT19937, PCG64, PCG64DXSM, SFC64, Generator, Philox, RandomState
 from numpy.random.bit_generator import ISeedSequence
 
-from protomeans._estimators.parameters import invalid, is_integer
+from protomeans._validation.parameters import invalid, is_integer
 
 RandomStateLike: TypeAlias = int | np.integer[Any] | RandomState | Generator | None
 

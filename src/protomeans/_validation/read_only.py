@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.sliced import SlicedArray
 from protomeans._arrays import Array
-from protomeans._estimators.sparse import is_sparse
+from protomeans._sources.sliced import SlicedArray
+from protomeans._validation.sparse import is_sparse
 
 
 class StoredRows:

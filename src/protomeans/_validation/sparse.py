@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._estimators.arrays import as_real_array, check_table_shape, require_table_memory
 from protomeans._machine import require_memory
+from protomeans._validation.arrays import as_real_array, check_table_shape, require_table_memory
 
 
 def is_sparse(X: object) -> bool:

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.seeding import SEEDINGS, SPREAD_OUT, Seeding
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.seeding.starts import SEEDINGS, SPREAD_OUT, Seeding
 from protomeans._arrays import Floats
-from protomeans._estimators.arrays import check_centers
-from protomeans._estimators.caller import warn
-from protomeans._estimators.frames import dense_values
-from protomeans._estimators.parameters import check_choice, check_integer
-from protomeans._estimators.read_only import read_only
-from protomeans._estimators.sparse import as_tidy_csr, is_sparse
 from protomeans._machine import require_memory
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import check_centers
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import check_choice, check_integer
+from protomeans._validation.read_only import read_only
+from protomeans._validation.sparse import as_tidy_csr, is_sparse
+from protomeans._validation.tables.frames import dense_values
 
 InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 

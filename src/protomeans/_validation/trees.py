@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.tree import Tree
+from protomeans._algorithms.trees.tree import Tree
 from protomeans._arrays import Indices
-from protomeans._estimators.arrays import as_real_array, check_amounts, check_centers
+from protomeans._validation.arrays import as_real_array, check_amounts, check_centers
 
 
 def check_tree(fitted: Callable[[str], Any]) -> Tree:

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.source import Source
 from protomeans._algorithms.vq import Stream
 from protomeans._arrays import Array, Floats
-from protomeans._estimators.arrays import (
+from protomeans._machine import require_memory
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import (
     as_array,
     check_centers,
     check_table_shape,
     require_table_memory,
     reshape_advice,
 )
-from protomeans._estimators.frames import check_same_columns, dense_values, is_frame
-from protomeans._estimators.parameters import check_flag, invalid, is_integer
-from protomeans._estimators.randomness import check_random_state
-from protomeans._estimators.sources import make_source
-from protomeans._estimators.vectors import holds_vectors
-from protomeans._machine import require_memory
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_flag, invalid, is_integer
+from protomeans._validation.randomness import check_random_state
+from protomeans._validation.tables.frames import check_same_columns, dense_values, is_frame
+from protomeans._validation.tables.vectors import holds_vectors
 
 
 def observations(given: Any, name: str, *, scalar_allowed: bool = False) -> Array:

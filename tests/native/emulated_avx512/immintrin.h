@@ -1,4 +1,4 @@
-/* The AVX-512 intrinsics that the tiles use, lane by lane, so that the 16-lane tiles can run on any x86-64 CPU. */
+/* The AVX-512 intrinsics that the microkernels use, lane by lane, so that they can run on any x86-64 CPU. */
 #include <math.h>
 #include <stdint.h>
 
@@ -20,7 +20,7 @@ enum { _CMP_LE_OQ };
     int out = 0; \
     for (int i = 0; i < 16; i++) out |= (lane) << i; \
     return (__mmask16)out
-#define OPERATION static __attribute__((noinline, unused)) /* inlined into the tiles, they take minutes to compile */
+#define OPERATION static __attribute__((noinline, unused)) /* inlined into the microkernels, they take minutes to compile */
 
 OPERATION __m512 _mm512_min_ps(__m512 a, __m512 b) { LANEWISE(__m512, a[i] < b[i] ? a[i] : b[i]); }
 OPERATION __m512 _mm512_max_ps(__m512 a, __m512 b) { LANEWISE(__m512, a[i] > b[i] ? a[i] : b[i]); }

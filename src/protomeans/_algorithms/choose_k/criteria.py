@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Indices
+from protomeans._sources.source import Source
 
 # An elbow lies under its chord by a tenth of the curve's whole fall, or by a tenth of the objective.
 _ELBOW_DEPTH = 0.1

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.refine import refine
-from protomeans._algorithms.seeding import plusplus_rows
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.refine.refine import refine
+from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Floats
+from protomeans._sources.source import Source
 
 
 def sweep(source: Source, ks: Iterable[int], rng: RandomState, *, refined: bool) -> Iterator[Clustering]:

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.criteria import bic, sample_size
+from protomeans._algorithms.choose_k.criteria import bic, sample_size
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.seeding import SEEDINGS
-from protomeans._algorithms.source import Moments, Source
-from protomeans._algorithms.subsets import restricted
+from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._arrays import Doubles, Floats
+from protomeans._sources.source import Moments, Source
+from protomeans._sources.subsets import restricted
 
 _LOOK_AHEAD = 128  # without k_max, the search goes this far, or to twice the best k
 _FORCED_SHARE = 0.5  # of the clusters, split in a round where no split pays

@@ -11,7 +11,7 @@ import numpy as np
 from protomeans._algorithms.kernel.gram import FetchedGram, Gram, RecomputedGram, StoredGram, given_gram
 from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Array, Doubles
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.gram.values import Columns
 
 KernelFunction: TypeAlias = Callable[[Doubles, Doubles], Any]
 

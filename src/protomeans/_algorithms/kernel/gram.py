@@ -9,9 +9,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from protomeans._arrays import Array, Doubles, Indices, Labels
-from protomeans._kernels import gram_sums
-from protomeans._kernels.gram_sums import Moves
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.gram import sums as gram_sums
+from protomeans._kernels.gram.sums import Moves
+from protomeans._kernels.gram.values import Columns
 
 Selection: TypeAlias = Indices | slice
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.fit import Fit, Search
 from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.models import LandmarkModel, landmark_features, residuals
 from protomeans._algorithms.kernel.neighbors import distinct_rows
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.seeding import SEEDINGS, Seeding, random_rows
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.seeding.starts import SEEDINGS, Seeding, random_rows
 from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Source
 
 # A direction whose eigenvalue is below this share of the largest is rounding error.
 _RANK_TOLERANCE = 1e-12

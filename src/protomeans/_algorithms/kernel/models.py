@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.gram import blocks, cluster_sums
 from protomeans._algorithms.kernel.neighbors import nearest_points
 from protomeans._algorithms.kernel.space import Centers, reciprocal
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.dense import DenseSource
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from protomeans._algorithms.kernel.functions import Kernel
 from protomeans._algorithms.kernel.gram import Gram, blocks
 from protomeans._arrays import Doubles, Indices
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.gram.values import Columns
 from protomeans._machine import require_memory
 
 N_NEIGHBORS = 10

@@ -9,7 +9,7 @@ import numpy as np
 from protomeans._algorithms.kernel.functions import require_finite
 from protomeans._algorithms.kernel.gram import Gram, cluster_sums, column_sums
 from protomeans._arrays import Doubles, Indices, Labels
-from protomeans._kernels.gram_sums import nearest_clusters
+from protomeans._kernels.gram.sums import nearest_clusters
 
 # A cluster's sums are rebuilt once what has left it outweighs what remains by this factor.
 _CANCELLATION_LIMIT = 2.0**16

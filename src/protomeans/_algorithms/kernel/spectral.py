@@ -12,7 +12,6 @@ import numpy as np
 from numpy.random import RandomState
 from scipy.sparse import diags
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.kernel.eigen import leading_of_graph, leading_of_operator
 from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.gram import Gram, SparseGram, blocks, column_sums, has_negative
@@ -24,9 +23,10 @@ from protomeans._algorithms.kernel.neighbors import (
 )
 from protomeans._algorithms.kernel.space import Space, reciprocal
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.seeding import SEEDINGS
+from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Labels
+from protomeans._sources.dense import DenseSource
 
 _RESTARTS = 10
 _LOCAL_SHARE = 0.1

@@ -9,9 +9,9 @@ from numpy.random import RandomState
 
 from protomeans._algorithms.kernel.functions import require_finite
 from protomeans._algorithms.kernel.space import Space
-from protomeans._algorithms.seeding import plusplus_rows
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Doubles, Indices, Labels
+from protomeans._sources.source import Source
 
 
 def random_partition(n_rows: int, n_clusters: int, rng: RandomState) -> Labels:

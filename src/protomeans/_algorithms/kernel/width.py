@@ -7,7 +7,7 @@ import numpy as np
 from protomeans._algorithms.kernel.functions import Kernel
 from protomeans._algorithms.kernel.neighbors import distinct_rows, nearest_points
 from protomeans._arrays import Doubles
-from protomeans._kernels.gram_values import Columns
+from protomeans._kernels.gram.values import Columns
 
 _PAIRED_ROWS = 500
 _SORTED_ROWS = 20_000

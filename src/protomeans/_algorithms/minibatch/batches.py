@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.dense import DenseSource, is_array_source
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels.batch_step import BatchStep
-from protomeans._kernels.codebook import Codebook
-from protomeans._kernels.frame import Frame
+from protomeans._kernels.assign.packing import Codebook, Packing
+from protomeans._kernels.moves.batch_step import BatchStep
+from protomeans._sources.dense import DenseSource, is_array_source
+from protomeans._sources.source import Source
 
 _PANEL = 16  # consecutive rows that share their candidates
 
@@ -76,7 +75,7 @@ class Stepper:
 class _DenseStepper:
     def __init__(self, source: DenseSource, n_clusters: int) -> None:
         self.source = source
-        self.codebook = Codebook(Frame(source.rows), n_clusters)
+        self.codebook = Codebook(Packing(source.rows), n_clusters)
         self.kernel = BatchStep(self.codebook)
 
     def step(

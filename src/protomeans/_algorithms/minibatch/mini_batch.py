@@ -10,14 +10,14 @@ from itertools import islice
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.batches import Step, Stepper, one_pass
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.running_means import RunningMeans, worthwhile_moves
-from protomeans._algorithms.seeding import Seeding
-from protomeans._algorithms.source import Source, whole_moments
-from protomeans._algorithms.ward import cheapest_mergers, towards
+from protomeans._algorithms.minibatch.batches import Step, Stepper, one_pass
+from protomeans._algorithms.minibatch.running_means import RunningMeans, worthwhile_moves
+from protomeans._algorithms.refine.ward import cheapest_mergers, towards
+from protomeans._algorithms.seeding.starts import Seeding
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Source, whole_moments
 
 _ROWS_BETWEEN_REVIEWS = 10  # for each cluster: fewer do not show that a centre is starved
 _ROWS_IN_A_SAMPLE = 32  # for each cluster: enough for nearly all to have one

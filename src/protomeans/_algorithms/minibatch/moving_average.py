@@ -13,13 +13,13 @@ from math import sqrt
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.batches import Stepper, one_pass
-from protomeans._algorithms.running_means import RunningMeans, worthwhile_moves
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.ward import cheapest_mergers
+from protomeans._algorithms.minibatch.batches import Stepper, one_pass
+from protomeans._algorithms.minibatch.running_means import RunningMeans, worthwhile_moves
+from protomeans._algorithms.refine.ward import cheapest_mergers
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.neighbours import nearest_centers
-from protomeans._kernels.ordering import sort_rows
+from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.core.ordering import sort_rows
+from protomeans._sources.source import Source
 
 _ROWS_PER_CLUSTER = 20  # in a batch
 _FEWEST_BATCHES, _MOST_BATCHES = 16, 64  # in a pass

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protomeans._algorithms.batches import Step
-from protomeans._algorithms.ward import Mergers, merge
+from protomeans._algorithms.minibatch.batches import Step
+from protomeans._algorithms.refine.ward import Mergers, merge
 from protomeans._arrays import Doubles, Floats, Indices
 
 

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.source import Partition, Source
-from protomeans._algorithms.swaps import swapped_centers
-from protomeans._algorithms.ward import merged_centers, towards
+from protomeans._algorithms.refine.swaps import swapped_centers
+from protomeans._algorithms.refine.ward import merged_centers, towards
 from protomeans._arrays import Doubles, Floats
+from protomeans._sources.source import Partition, Source
 
 _SETTLED = 1e-3  # within a breath, iterations stop once they gain less than this share
 _WORTHWHILE = 1e-3  # a breath that gains less than this share makes the next one shallower

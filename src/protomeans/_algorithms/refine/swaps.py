@@ -11,17 +11,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.row_cache import RowCache
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.sparse import SparseSource
-from protomeans._algorithms.ward import cheapest_mergers
+from protomeans._algorithms.refine.ward import cheapest_mergers
 from protomeans._arrays import Floats, Labels
-from protomeans._kernels.moving_means import DenseMeans, MovingMeans
-from protomeans._kernels.neighbours import nearest_centers
-from protomeans._kernels.row_moves import RowMoves
-from protomeans._kernels.sparse_means import SparseMeans
+from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.moves.moving_means import DenseMeans, MovingMeans, SparseMeans
+from protomeans._kernels.moves.row_moves import RowMoves
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.row_cache import RowCache
+from protomeans._sources.source import Source
+from protomeans._sources.sparse import SparseSource
 
 # The work allowed, in passes over the rows: as many as read _VALUES values, within these limits.
 _FEWEST_PASSES, _MOST_PASSES, _VALUES = 40, 300, 1 << 26

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.neighbours import nearest_centers
+from protomeans._kernels.assign.neighbors import nearest_centers
 
 _SPLIT_STEP = 0.25
 _PARTNERS = 16  # a cluster's partner is sought among this many of the nearest

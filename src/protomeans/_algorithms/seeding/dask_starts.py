@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.chunk import Chunk
-from protomeans._algorithms.chunk_results import Sample, Sums, TopRows, first_copies
-from protomeans._algorithms.dask_source import DaskSource
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.float_range import finite
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.seeding import SEEDINGS, uniform_points
+from protomeans._algorithms.seeding.starts import SEEDINGS, uniform_points
 from protomeans._arrays import Floats
 from protomeans._config import default_threads
+from protomeans._sources.dask.chunk import Chunk
+from protomeans._sources.dask.chunk_results import Sample, Sums, TopRows, first_copies
+from protomeans._sources.dask.source import DaskSource
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.float_range import finite
 
 _ROUNDS = 5
 _OVERSAMPLING = 2  # candidates expected in a round, for each cluster

@@ -12,10 +12,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.moving_average import moving_average_centers
-from protomeans._algorithms.source import Source, row_weights
+from protomeans._algorithms.minibatch.moving_average import moving_average_centers
 from protomeans._arrays import Floats, Indices
 from protomeans._machine import require_memory
+from protomeans._sources.source import Source, row_weights
 
 # Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
 Seeding: TypeAlias = Callable[[Source, int, RandomState], Floats]

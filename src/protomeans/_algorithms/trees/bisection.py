@@ -10,13 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protomeans._algorithms.dense import DenseSource
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.source import Moments, Source, row_weights
-from protomeans._algorithms.subsets import copied
 from protomeans._arrays import Array, Doubles, Floats, Indices
-from protomeans._kernels.halves import Halves
-from protomeans._kernels.node_rows import divide, draw
+from protomeans._kernels.trees.halves import Halves, divide, draw
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Moments, Source, row_weights
+from protomeans._sources.subsets import copied
 
 _BATCH_VALUES = 1 << 15  # in one row of each node of a batch, which bounds its sums and its pools of seeds
 _SEED_POOL = 64  # a node's seeds come from evenly spaced rows: all, or from this many to twice as many

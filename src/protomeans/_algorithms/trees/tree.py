@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels import pairs
+from protomeans._kernels.trees import pairs
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Source
 
 
 @dataclass(frozen=True)

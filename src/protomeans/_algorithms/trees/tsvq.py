@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.bisection import Cell, Rules, Split, batch_size, bisect
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.tree import Tree, leaves_in_order
+from protomeans._algorithms.trees.bisection import Cell, Rules, Split, batch_size, bisect
+from protomeans._algorithms.trees.tree import Tree, leaves_in_order
 from protomeans._arrays import Doubles, Labels
 from protomeans._machine import require_memory
+from protomeans._sources.source import Source
 
 _NO_ROWS = np.empty(0, np.intp)
 _TINY_VARIANCE = 1e-280

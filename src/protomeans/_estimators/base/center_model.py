@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
-from protomeans._estimators.arrays import check_centers, check_indices
-from protomeans._estimators.base import ClusterMixin, ConvergenceWarning, Estimator, TransformerMixin
-from protomeans._estimators.caller import warn
-from protomeans._estimators.cluster_sizes import recover_sizes
-from protomeans._estimators.sklearn_models import export_kmeans
-from protomeans._estimators.sources import make_source
+from protomeans._estimators.base.cluster_sizes import recover_sizes
+from protomeans._estimators.base.estimator import Estimator
+from protomeans._estimators.base.sklearn_models import export_kmeans
 from protomeans._machine import require_memory
+from protomeans._sklearn import ClusterMixin, ConvergenceWarning, TransformerMixin
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import check_centers, check_indices
+from protomeans._validation.caller import warn
+from protomeans._validation.data import make_source
 
 
 class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):

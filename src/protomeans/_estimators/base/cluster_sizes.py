@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Indices
+from protomeans._sources.source import Source
 
 # np.bincount widens its input to 8 bytes a label, so it is given a block at a time.
 _BLOCK_ROWS = 1 << 18

@@ -9,40 +9,16 @@ from __future__ import annotations
 
 import inspect
 from functools import lru_cache
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._estimators.caller import warn
-from protomeans._estimators.frames import check_same_columns, column_names
-from protomeans._estimators.parameters import check_integer
-from protomeans._estimators.randomness import pack_random_state, unpack_random_state
-
-if TYPE_CHECKING or find_spec("sklearn") is None:
-    from protomeans._estimators.standins import (
-        BaseEstimator,
-        ClassifierMixin,
-        ClusterMixin,
-        ConvergenceWarning,
-        DataConversionWarning,
-        NotFittedError,
-        TransformerMixin,
-    )
-else:
-    from sklearn.base import BaseEstimator, ClassifierMixin, ClusterMixin, TransformerMixin
-    from sklearn.exceptions import ConvergenceWarning, DataConversionWarning, NotFittedError
-
-__all__ = [
-    "ClassifierMixin",
-    "ClusterMixin",
-    "ConvergenceWarning",
-    "DataConversionWarning",
-    "Estimator",
-    "NotFittedError",
-    "TransformerMixin",
-]
+from protomeans._sklearn import BaseEstimator, NotFittedError
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import check_integer
+from protomeans._validation.randomness import pack_random_state, unpack_random_state
+from protomeans._validation.tables.frames import check_same_columns, column_names
 
 # Raise this when a release changes what a pickle holds, and convert the older ones in `_upgrade_from`.
 PICKLE_FORMAT = 2

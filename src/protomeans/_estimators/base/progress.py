@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from protomeans._estimators.parameters import check_flag, check_integer
+from protomeans._validation.parameters import check_flag, check_integer
 
 # A fit that ends sooner shows no bar.
 _DELAY_SECONDS = 0.5

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.arrays import check_centers
-from protomeans._estimators.base import Estimator, NotFittedError
-from protomeans._estimators.cluster_sizes import recover_sizes
-from protomeans._estimators.parameters import invalid
+from protomeans._estimators.base.cluster_sizes import recover_sizes
+from protomeans._estimators.base.estimator import Estimator
+from protomeans._sklearn import NotFittedError
+from protomeans._validation.arrays import check_centers
+from protomeans._validation.parameters import invalid
 
 Model = TypeVar("Model", bound=Estimator)
 

@@ -7,14 +7,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.batches import Step
-from protomeans._algorithms.running_means import RunningMeans
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.minibatch.batches import Step
+from protomeans._algorithms.minibatch.running_means import RunningMeans
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.center_model import FlatModel
-from protomeans._estimators.cluster_sizes import count_labels
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import check_integer
+from protomeans._estimators.base.center_model import FlatModel
+from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._sources.source import Source
+from protomeans._validation.parameters import check_integer
+from protomeans._validation.tables.frames import check_same_columns
 
 
 class StreamModel(FlatModel):

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from protomeans._estimators.prototype_model import PrototypeModel
-from protomeans._estimators.prototype_training import Trainer
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.starts import InitLike
+from protomeans._estimators.classifiers.prototype_model import PrototypeModel
+from protomeans._estimators.classifiers.prototype_training import Trainer
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import InitLike
 
 
 class PrototypeClassifier(PrototypeModel):

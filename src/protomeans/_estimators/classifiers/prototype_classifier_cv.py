@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.prototypes import FEWEST_ROWS_PER_CELL, default_count
-from protomeans._algorithms.source import row_weights
 from protomeans._arrays import Doubles, Indices
-from protomeans._estimators.folds import Fold, check_folds
-from protomeans._estimators.parameters import check_integers, is_integer
-from protomeans._estimators.prototype_model import PrototypeModel
-from protomeans._estimators.prototype_training import Trainer
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.starts import InitLike, gives_centers
+from protomeans._estimators.classifiers.prototype_model import PrototypeModel
+from protomeans._estimators.classifiers.prototype_training import Trainer
+from protomeans._sources.source import row_weights
+from protomeans._validation.folds import Fold, check_folds
+from protomeans._validation.parameters import check_integers, is_integer
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import InitLike, gives_centers
 
 _N_DEFAULT_CANDIDATES = 10
 

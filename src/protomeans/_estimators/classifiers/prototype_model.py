@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.prototypes import Prototypes, cell_variance, frequencies, gaussian_probabilities
-from protomeans._algorithms.source import Source
 from protomeans._arrays import Array, Doubles, Floats, Indices
-from protomeans._estimators.arrays import check_amounts, check_centers, check_weights
-from protomeans._estimators.base import ClassifierMixin, Estimator
-from protomeans._estimators.classes import check_labels
-from protomeans._estimators.prototype_training import Trainer
-from protomeans._estimators.sources import make_source
+from protomeans._estimators.base.estimator import Estimator
+from protomeans._estimators.classifiers.prototype_training import Trainer
 from protomeans._machine import require_memory
+from protomeans._sklearn import ClassifierMixin
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import check_amounts, check_centers, check_weights
+from protomeans._validation.classes import check_labels
+from protomeans._validation.data import make_source
 
 
 class PrototypeModel(ClassifierMixin, Estimator):

@@ -11,15 +11,15 @@ from numpy.random import RandomState
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.prototypes import Prototypes, cell_counts, default_count, frequencies
-from protomeans._algorithms.refine import refine
-from protomeans._algorithms.source import whole_moments
-from protomeans._algorithms.subsets import copied, is_large, is_whole, masked, variance_share
+from protomeans._algorithms.refine.refine import refine
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._estimators.classes import check_labels, number_classes
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import check_choice, check_flag, check_integer, check_real
-from protomeans._estimators.sources import make_source
-from protomeans._estimators.starts import check_given_centers, check_init, check_n_init, gives_centers
+from protomeans._sources.source import whole_moments
+from protomeans._sources.subsets import copied, is_large, is_whole, masked, variance_share
+from protomeans._validation.classes import check_labels, number_classes
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_choice, check_flag, check_integer, check_real
+from protomeans._validation.starts import check_given_centers, check_init, check_n_init, gives_centers
+from protomeans._validation.tables.frames import check_same_columns
 
 SCHEMES = ("pooled", "per_class")
 

@@ -8,22 +8,24 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from protomeans._algorithms.chunk import Settings
-from protomeans._algorithms.dask_arrays import PLANS_QUERIES, graph_array, is_dask_array, public_array
-from protomeans._algorithms.dask_graphs import joined_chunks, lazy_distances
-from protomeans._algorithms.dask_seeding import DASK_SEEDINGS
-from protomeans._algorithms.dask_source import DaskSource
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.seeding.dask_starts import DASK_SEEDINGS
 from protomeans._arrays import Array, Floats
-from protomeans._estimators import kmeans as local
-from protomeans._estimators.arrays import check_indices
-from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
-from protomeans._estimators.dask_frames import count_joined_partitions, is_dask_frame
-from protomeans._estimators.dask_input import as_table, as_weights, measured_table
-from protomeans._estimators.dask_labels import labels_of
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import (
+from protomeans._estimators.base.center_model import run_attributes, warn_of_empty_clusters
+from protomeans._estimators.base.progress import Progress
+from protomeans._estimators.dask.labels import labels_of
+from protomeans._estimators.flat import kmeans as local
+from protomeans._machine import require_memory
+from protomeans._sources.dask.arrays import PLANS_QUERIES, graph_array, is_dask_array, public_array
+from protomeans._sources.dask.chunk import Settings
+from protomeans._sources.dask.graphs import joined_chunks, lazy_distances
+from protomeans._sources.dask.source import DaskSource
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import check_indices
+from protomeans._validation.dask.arrays import as_table, as_weights, measured_table
+from protomeans._validation.dask.frames import count_joined_partitions, is_dask_frame
+from protomeans._validation.data import ALGORITHMS
+from protomeans._validation.parameters import (
     check_choice,
     check_flag,
     check_integer,
@@ -32,11 +34,9 @@ from protomeans._estimators.parameters import (
     check_real,
     check_threads,
 )
-from protomeans._estimators.progress import Progress
-from protomeans._estimators.randomness import check_random_state
-from protomeans._estimators.sources import ALGORITHMS
-from protomeans._estimators.starts import check_init, check_n_init
-from protomeans._machine import require_memory
+from protomeans._validation.randomness import check_random_state
+from protomeans._validation.starts import check_init, check_n_init
+from protomeans._validation.tables.frames import check_same_columns
 
 
 class KMeans(local.KMeans):

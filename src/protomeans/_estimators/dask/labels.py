@@ -9,11 +9,11 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from protomeans._algorithms.chunk import ChunkSource
-from protomeans._algorithms.dask_arrays import graph_array, public_array
-from protomeans._algorithms.dask_graphs import lazy_labels
 from protomeans._arrays import Floats
-from protomeans._estimators.dask_frames import PartitionReader, is_dask_frame
+from protomeans._sources.dask.arrays import graph_array, public_array
+from protomeans._sources.dask.chunk import ChunkSource
+from protomeans._sources.dask.graphs import lazy_labels
+from protomeans._validation.dask.frames import PartitionReader, is_dask_frame
 
 
 class FrameLabels(da.Array):  # type: ignore[misc]

@@ -7,17 +7,17 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.refine import refine
+from protomeans._algorithms.refine.refine import refine
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
-from protomeans._estimators.cluster_sizes import cluster_sizes
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import check_flag, check_integer, check_n_clusters, check_real
-from protomeans._estimators.progress import Progress
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sklearn_models import import_model
-from protomeans._estimators.starts import InitLike, check_init, check_n_init
+from protomeans._estimators.base.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.base.cluster_sizes import cluster_sizes
+from protomeans._estimators.base.progress import Progress
+from protomeans._estimators.base.sklearn_models import import_model
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import check_flag, check_integer, check_n_clusters, check_real
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import InitLike, check_init, check_n_init
+from protomeans._validation.tables.frames import check_same_columns
 
 
 class KMeans(BoundedModel):

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.lbg import count_levels, lbg
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.center_model import BoundedModel, warn_of_empty_clusters
-from protomeans._estimators.cluster_sizes import cluster_sizes
-from protomeans._estimators.parameters import check_integer, check_n_clusters, check_real
-from protomeans._estimators.progress import Progress
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._estimators.base.center_model import BoundedModel, warn_of_empty_clusters
+from protomeans._estimators.base.cluster_sizes import cluster_sizes
+from protomeans._estimators.base.progress import Progress
+from protomeans._validation.parameters import check_integer, check_n_clusters, check_real
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
 class LBG(BoundedModel):

@@ -9,26 +9,26 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms import mini_batch
-from protomeans._algorithms.running_means import RunningMeans
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.minibatch import mini_batch
+from protomeans._algorithms.minibatch.running_means import RunningMeans
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import warn_of_empty_clusters
-from protomeans._estimators.cluster_sizes import count_labels
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import (
+from protomeans._estimators.base.center_model import warn_of_empty_clusters
+from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._estimators.base.progress import Progress, check_verbose
+from protomeans._estimators.base.sklearn_models import export_mini_batch, import_model
+from protomeans._estimators.base.streams import StreamModel, batch_attributes, print_step
+from protomeans._sources.source import Source
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import (
     check_flag,
     check_integer,
     check_n_clusters,
     check_optional_integer,
     check_real,
 )
-from protomeans._estimators.progress import Progress, check_verbose
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sklearn_models import export_mini_batch, import_model
-from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
-from protomeans._estimators.streams import StreamModel, batch_attributes, print_step
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._validation.tables.frames import check_same_columns
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "feature_names_in_")
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.criteria import bic, elbow_scores, has_elbow, sample_size, simplified_bic
+from protomeans._algorithms.choose_k.criteria import bic, elbow_scores, has_elbow, sample_size, simplified_bic
+from protomeans._algorithms.choose_k.sweep import sweep
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.sweep import sweep
 from protomeans._arrays import Doubles, Indices
-from protomeans._estimators.base import PICKLE_FORMAT
-from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import run_attributes
-from protomeans._estimators.cluster_sizes import count_labels
-from protomeans._estimators.kmeans import KMeans
-from protomeans._estimators.parameters import check_choice, check_flag, check_integers
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import make_source
+from protomeans._estimators.base.center_model import run_attributes
+from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._estimators.base.estimator import PICKLE_FORMAT
+from protomeans._estimators.flat.kmeans import KMeans
 from protomeans._machine import require_memory
+from protomeans._sources.source import Source
+from protomeans._validation.caller import warn
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_choice, check_flag, check_integers
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 _PENALISED = {"bic": bic, "simplified_bic": simplified_bic}
 CRITERIA = (*_PENALISED, "elbow")

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
-from protomeans._algorithms.mini_batch import label_and_fill, seed_on_samples
-from protomeans._algorithms.source import Source
+from protomeans._algorithms.minibatch.mini_batch import label_and_fill, seed_on_samples
 from protomeans._algorithms.spherical import (
     UnitRows,
     learn_directions,
@@ -20,21 +19,22 @@ from protomeans._algorithms.spherical import (
     unit_sparse_rows,
 )
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.arrays import check_weights
-from protomeans._estimators.center_model import run_attributes, warn_of_empty_clusters
-from protomeans._estimators.cluster_sizes import cluster_sizes
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import (
+from protomeans._estimators.base.center_model import run_attributes, warn_of_empty_clusters
+from protomeans._estimators.base.cluster_sizes import cluster_sizes
+from protomeans._estimators.base.progress import Progress, check_verbose
+from protomeans._estimators.base.streams import StreamModel, batch_attributes, print_step
+from protomeans._sources.source import Source
+from protomeans._validation.arrays import check_weights
+from protomeans._validation.data import check_data, source_of
+from protomeans._validation.parameters import (
     check_integer,
     check_n_clusters,
     check_real,
 )
-from protomeans._estimators.progress import Progress, check_verbose
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import check_data, source_of
-from protomeans._estimators.sparse import is_sparse
-from protomeans._estimators.starts import InitLike, check_init, check_n_init, gives_centers
-from protomeans._estimators.streams import StreamModel, batch_attributes, print_step
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.sparse import is_sparse
+from protomeans._validation.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._validation.tables.frames import check_same_columns
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "run_inertias_", "feature_names_in_")
 

@@ -7,15 +7,15 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.seeding import plusplus_rows
+from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._estimators.arrays import as_real_array, check_indices
-from protomeans._estimators.frames import check_same_columns
-from protomeans._estimators.parameters import check_flag, check_n_clusters, check_optional_integer
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.sources import make_source
-from protomeans._estimators.starts import check_given_centers
 from protomeans._machine import require_memory
+from protomeans._validation.arrays import as_real_array, check_indices
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_flag, check_n_clusters, check_optional_integer
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import check_given_centers
+from protomeans._validation.tables.frames import check_same_columns
 
 
 def kmeans_plusplus(

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from protomeans._algorithms.choose_k.xmeans import XMeansSearch
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.seeding import SEEDINGS
-from protomeans._algorithms.xmeans import XMeansSearch
-from protomeans._estimators.base import ConvergenceWarning
-from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import FlatModel
-from protomeans._estimators.cluster_sizes import cluster_sizes
-from protomeans._estimators.parameters import check_integer, check_optional_integer, check_real
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
+from protomeans._algorithms.seeding.starts import SEEDINGS
+from protomeans._estimators.base.center_model import FlatModel
+from protomeans._estimators.base.cluster_sizes import cluster_sizes
+from protomeans._sklearn import ConvergenceWarning
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import check_integer, check_optional_integer, check_real
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
 class XMeans(FlatModel):

@@ -11,12 +11,15 @@ from protomeans._algorithms.kernel.fit import Search, fit_graph, fit_matrix
 from protomeans._algorithms.kernel.functions import KernelFunction
 from protomeans._algorithms.kernel.landmarks import fit_landmarks
 from protomeans._arrays import Doubles
-from protomeans._estimators.arrays import check_weights
-from protomeans._estimators.base import ConvergenceWarning
-from protomeans._estimators.caller import warn
-from protomeans._estimators.center_model import warn_of_empty_clusters
-from protomeans._estimators.cluster_sizes import count_labels
-from protomeans._estimators.kernel_input import (
+from protomeans._estimators.base.center_model import warn_of_empty_clusters
+from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._estimators.base.progress import Progress
+from protomeans._estimators.kernel.kernel_model import KernelModel, plain_state
+from protomeans._machine import available_memory
+from protomeans._sklearn import ConvergenceWarning
+from protomeans._validation.arrays import check_weights
+from protomeans._validation.caller import warn
+from protomeans._validation.kernels import (
     adapt_kernel,
     check_kernel,
     check_kernel_matrix,
@@ -26,8 +29,7 @@ from protomeans._estimators.kernel_input import (
     check_start,
     require_scipy,
 )
-from protomeans._estimators.kernel_model import KernelModel, plain_state
-from protomeans._estimators.parameters import (
+from protomeans._validation.parameters import (
     check_choice,
     check_integer,
     check_memory_limit,
@@ -35,9 +37,7 @@ from protomeans._estimators.parameters import (
     check_optional_integer,
     check_threads,
 )
-from protomeans._estimators.progress import Progress
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._machine import available_memory
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 _DEFAULT_MEMORY_LIMIT = 1 << 30
 

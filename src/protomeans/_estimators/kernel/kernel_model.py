@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.kernel.functions import Kernel, require_finite
 from protomeans._algorithms.kernel.models import MODELS, Model
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
-from protomeans._estimators.arrays import as_real_array, check_weights
-from protomeans._estimators.base import ClusterMixin, Estimator, TransformerMixin
-from protomeans._estimators.cluster_sizes import recover_sizes
-from protomeans._estimators.kernel_input import check_rows
-from protomeans._estimators.parameters import check_integer, check_threads
+from protomeans._estimators.base.cluster_sizes import recover_sizes
+from protomeans._estimators.base.estimator import Estimator
 from protomeans._machine import require_memory
+from protomeans._sklearn import ClusterMixin, TransformerMixin
+from protomeans._validation.arrays import as_real_array, check_weights
+from protomeans._validation.kernels import check_rows
+from protomeans._validation.parameters import check_integer, check_threads
 
 
 def plain_state(kernel: Kernel, model: Model, n_clusters: int, data: Any) -> dict[str, Any]:

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.source import Source
-from protomeans._estimators.center_model import warn_of_empty_clusters
-from protomeans._estimators.parameters import check_choice, check_flag, check_n_clusters
-from protomeans._estimators.randomness import RandomStateLike
-from protomeans._estimators.sources import make_source
-from protomeans._estimators.tree_model import TreeModel, fitted_attributes
+from protomeans._estimators.base.center_model import warn_of_empty_clusters
+from protomeans._estimators.trees.tree_model import TreeModel, fitted_attributes
+from protomeans._sources.source import Source
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_choice, check_flag, check_n_clusters
+from protomeans._validation.randomness import RandomStateLike
 
 _GROWTH_OF = {"biggest_inertia": "distortion", "largest_cluster": "size"}
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.bisection import Rules
-from protomeans._algorithms.source import Source
-from protomeans._algorithms.tree import Tree, descend, linkage
-from protomeans._algorithms.tsvq import GrownTree, tsvq
+from protomeans._algorithms.trees.bisection import Rules
+from protomeans._algorithms.trees.tree import Tree, descend, linkage
+from protomeans._algorithms.trees.tsvq import GrownTree, tsvq
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._estimators.center_model import CenterModel
-from protomeans._estimators.cluster_sizes import count_labels
-from protomeans._estimators.parameters import check_choice, check_integer, check_real
-from protomeans._estimators.progress import Progress
-from protomeans._estimators.randomness import RandomStateLike, check_random_state
-from protomeans._estimators.starts import check_init
-from protomeans._estimators.tree_arrays import check_tree
+from protomeans._estimators.base.center_model import CenterModel
+from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._estimators.base.progress import Progress
+from protomeans._sources.source import Source
+from protomeans._validation.parameters import check_choice, check_integer, check_real
+from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import check_init
+from protomeans._validation.trees import check_tree
 
 
 class TreeModel(CenterModel):

@@ -9,21 +9,21 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protomeans._algorithms.tree import cut, leaves_in_order, path_bits
-from protomeans._algorithms.tsvq import GROWTH_RULES, GrownTree
-from protomeans._estimators.arrays import check_indices
-from protomeans._estimators.base import ConvergenceWarning
-from protomeans._estimators.caller import warn
-from protomeans._estimators.parameters import (
+from protomeans._algorithms.trees.tree import cut, leaves_in_order, path_bits
+from protomeans._algorithms.trees.tsvq import GROWTH_RULES, GrownTree
+from protomeans._estimators.trees.tree_model import TreeModel, fitted_attributes
+from protomeans._machine import require_memory
+from protomeans._sklearn import ConvergenceWarning
+from protomeans._validation.arrays import check_indices
+from protomeans._validation.caller import warn
+from protomeans._validation.parameters import (
     check_choice,
     check_integer,
     check_n_clusters,
     check_optional_integer,
     check_real,
 )
-from protomeans._estimators.randomness import RandomStateLike
-from protomeans._estimators.tree_model import TreeModel, fitted_attributes
-from protomeans._machine import require_memory
+from protomeans._validation.randomness import RandomStateLike
 
 
 class TSVQ(TreeModel):

@@ -1,3 +1,14 @@
+from protomeans._arrays import Floats, Labels
+from protomeans._kernels.assign.packing import Codebook
+
 class Assigner:
     n_pairs: int
     n_rechecks: int
+
+class FullScan(Assigner):
+    def __init__(
+        self, codebook: Codebook, labels: Labels, max_bytes: int, uppers: Floats | None = None
+    ) -> None: ...
+    def assign(self) -> None: ...
+
+class SortedScan(Assigner): ...

@@ -1,8 +1,19 @@
-from protomeans._kernels.rows import Rows
+from protomeans._arrays import Floats, Indices
+from protomeans._kernels.core.rows import Rows
 
-class Frame:
+class Packing:
     def __init__(self, rows: Rows, coarse: bool = False) -> None: ...
     @property
     def error(self) -> float: ...
     @property
     def bytes_per_row(self) -> int: ...
+
+class Codebook:
+    n_centers: int
+    def __init__(self, packing: Packing, n_centers: int) -> None: ...
+    def load(self, centers: Floats) -> None: ...
+
+class Panels:
+    def __init__(
+        self, packing: Packing, block_size: int, max_bytes: int, order: Indices | None = None
+    ) -> None: ...

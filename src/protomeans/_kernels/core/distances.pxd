@@ -1,5 +1,5 @@
-from protomeans._kernels.buffers cimport Arena
-from protomeans._kernels.rows cimport Rows
+from protomeans._kernels.core.buffers cimport Arena
+from protomeans._kernels.core.rows cimport Rows
 
 
 cdef double* padded_centers(Rows rows, Rows centers, Arena arena) except NULL

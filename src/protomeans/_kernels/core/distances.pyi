@@ -1,7 +1,7 @@
 from numpy.typing import DTypeLike
 
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.rows import Rows
+from protomeans._kernels.core.rows import Rows
 
 def own_distances(rows: Rows, centers: Floats, labels: Labels) -> Doubles: ...
 def inertia(rows: Rows, centers: Floats, labels: Labels) -> float: ...

@@ -6,8 +6,8 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles, round_up
-from protomeans._kernels.tiles cimport LANES, PARTIALS
+from protomeans._kernels.core.buffers cimport address, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.core.microkernels cimport LANES, PARTIALS
 
 
 cdef enum:
@@ -54,7 +54,7 @@ cdef class OwnDistances:
         memset(lane_sums, 0, sizeof(lane_sums))
         while first < end:
             count = min(LANES, end - first)
-            self.rows.tiles.distances(
+            self.rows.micro.distances(
                 self.rows.locate_run(first, count, worker), self.rows.is_double, self.rows.n_features,
                 self.centers, self.labels + first, count, self.out + first if self.out else squared,
             )
@@ -117,7 +117,7 @@ cdef class AllDistances:
         while first < self.n_centers:
             count = min(self.span, self.n_centers - first)
             for i in range(n_rows):
-                self.rows.tiles.distances_to_all(
+                self.rows.micro.distances_to_all(
                     pointers[i], self.rows.is_double, d, self.groups + first * d, ceil_div(count, PARTIALS), values
                 )
                 self.write(values, count, (first_row + i) * self.n_centers + first)

@@ -1,8 +1,8 @@
-# native/tiles.h as Cython sees it. The promises are written there.
+# native/microkernels.h as Cython sees it. The promises are written there.
 from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t, uintptr_t
 
 
-cdef extern from "tiles.h" nogil:
+cdef extern from "microkernels.h" nogil:
     enum:
         LANES "PM_LANES"
         PARTIALS "PM_PARTIALS"
@@ -22,7 +22,7 @@ cdef extern from "tiles.h" nogil:
         TOUCHED "PM_TOUCHED"
 
     const float ROW_LIMIT "PM_ROW_LIMIT"
-    const float STRAY_OFFSET "PM_STRAY_OFFSET"
+    const float OUTLIER_OFFSET "PM_OUTLIER_OFFSET"
     const float TRUST_LIMIT "PM_TRUST_LIMIT"
     const float FAR "PM_FAR"
     const float CODE_NORM "PM_CODE_NORM"
@@ -30,7 +30,7 @@ cdef extern from "tiles.h" nogil:
     void prefetch "pm_prefetch"(const void*)
     int lowest_bit "pm_lowest_bit"(uint64_t)
 
-    ctypedef struct pm_frame:
+    ctypedef struct pm_packing:
         Py_ssize_t n_features, n_words, panel_size, line_size, center_size
         bint quantized
         const double* origin
@@ -104,7 +104,7 @@ cdef extern from "tiles.h" nogil:
         double gamma, coef0
         long long degree
 
-    ctypedef struct pm_tiles:
+    ctypedef struct pm_microkernels:
         const char* name
         Py_ssize_t quantize_from
 
@@ -118,7 +118,9 @@ cdef extern from "tiles.h" nogil:
         Py_ssize_t differences(const int32_t*, const int32_t*, Py_ssize_t, int32_t*) noexcept nogil
 
         void sparse_distances(const pm_sparse_row*, const double*, const double*, double*) noexcept nogil
-        Py_ssize_t sparse_rivals(const pm_sparse_row*, float, const pm_sparse_table*, float*, int32_t*) noexcept nogil
+        Py_ssize_t sparse_survivors(
+            const pm_sparse_row*, float, const pm_sparse_table*, float*, int32_t*
+        ) noexcept nogil
 
         int32_t choose_sides(const pm_pairs*, const void**, bint, const int32_t*, float*) noexcept nogil
         Py_ssize_t list_at_most(const float*, Py_ssize_t, float, int32_t*) noexcept nogil
@@ -130,30 +132,30 @@ cdef extern from "tiles.h" nogil:
             Py_ssize_t, int32_t*, double*,
         ) noexcept nogil
 
-        void pack_panel(const pm_frame*, const void**, bint, float*, float*) noexcept nogil
-        void quantize_rows(const pm_frame*, const void**, bint, Py_ssize_t, float*, float*) noexcept nogil
-        void gather_panel(const pm_frame*, const float**, float*) noexcept nogil
-        float pack_center(const pm_frame*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
+        void pack_panel(const pm_packing*, const void**, bint, float*, float*) noexcept nogil
+        void quantize_rows(const pm_packing*, const void**, bint, Py_ssize_t, float*, float*) noexcept nogil
+        void gather_panel(const pm_packing*, const float**, float*) noexcept nogil
+        float pack_center(const pm_packing*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
 
-        void score(const pm_frame*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
-        void score_lines(const pm_frame*, const pm_centers*, pm_batch*, const float**, Py_ssize_t) noexcept nogil
-        void set_limits(const pm_frame*, const pm_centers*, pm_batch*, bint) noexcept nogil
+        void score(const pm_packing*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
+        void score_lines(const pm_packing*, const pm_centers*, pm_batch*, const float**, Py_ssize_t) noexcept nogil
+        void set_limits(const pm_packing*, const pm_centers*, pm_batch*, bint) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
-        Py_ssize_t list_contenders(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
+        Py_ssize_t list_candidates(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
 
-        void tally_scores(const pm_frame*, const pm_batch*, const pm_tally*) noexcept nogil
+        void tally_scores(const pm_packing*, const pm_batch*, const pm_tally*) noexcept nogil
         void sketch_panel(const pm_sketch*, Py_ssize_t, const float*, float, int32_t*) noexcept nogil
         void tally_sketch(const pm_sketch*, const pm_tally*) noexcept nogil
         void tally_marked(const pm_sketch*, const pm_tally*) noexcept nogil
 
-        void row_gaps(const pm_frame*, const pm_batch*, float*) noexcept nogil
+        void row_gaps(const pm_packing*, const pm_batch*, float*) noexcept nogil
         Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil
-        void set_margins(const pm_frame*, const pm_batch*, float*) noexcept nogil
-        Py_ssize_t shrink_margins(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
-        Py_ssize_t shift_margins(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
+        void set_block_gaps(const pm_packing*, const pm_batch*, float*) noexcept nogil
+        Py_ssize_t shrink_block_gaps(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
+        Py_ssize_t shift_block_gaps(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
         float growth(const pm_batch*, const float*) noexcept nogil
 
-        float enclose(const pm_frame*, const float*, const float*, float*) noexcept nogil
-        uint32_t sift(const pm_frame*, const pm_centers*, const pm_batch*, const float*, uint32_t*) noexcept nogil
+        float enclose(const pm_packing*, const float*, const float*, float*) noexcept nogil
+        uint32_t prune(const pm_packing*, const pm_centers*, const pm_batch*, const float*, uint32_t*) noexcept nogil
 
-    int pm_supported_tiles(const pm_tiles**)
+    int pm_supported_microkernels(const pm_microkernels**)

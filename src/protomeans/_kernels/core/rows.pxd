@@ -1,6 +1,6 @@
-from protomeans._kernels.buffers cimport Arena
-from protomeans._kernels.runtime cimport Body
-from protomeans._kernels.tiles cimport pm_tiles
+from protomeans._kernels.core.buffers cimport Arena
+from protomeans._kernels.core.microkernels cimport pm_microkernels
+from protomeans._kernels.core.runtime cimport Body
 
 
 cdef enum:
@@ -11,7 +11,7 @@ cdef class Rows:
     cdef readonly Py_ssize_t n_rows, n_features
     cdef readonly int n_threads
     cdef readonly bint is_double
-    cdef const pm_tiles* tiles
+    cdef const pm_microkernels* micro
     cdef const double* weights  # NULL if all are 1
     cdef Py_ssize_t n_sampled  # samples come from this many leading rows
     cdef Py_ssize_t span_first, span_end  # the rows that the items of `sweep_spans` may read

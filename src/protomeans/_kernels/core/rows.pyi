@@ -1,3 +1,7 @@
+from typing import Any, Protocol
+
+import numpy as np
+
 from protomeans._arrays import Array, Doubles
 
 class Rows:
@@ -6,3 +10,17 @@ class Rows:
     n_threads: int
     is_double: bool
     def __init__(self, array: Array, weights: Doubles | None, n_threads: int) -> None: ...
+
+class _Blocks(Protocol):
+    def fetch(self, row: int, alone: bool) -> tuple[int, Array]: ...
+    def end_of(self, row: int) -> int: ...
+
+class SlicedRows(Rows):
+    def __init__(
+        self,
+        blocks: _Blocks,
+        shape: tuple[int, int],
+        dtype: np.dtype[Any],
+        weights: Doubles | None,
+        n_threads: int,
+    ) -> None: ...

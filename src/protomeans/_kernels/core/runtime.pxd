@@ -1,4 +1,4 @@
-from protomeans._kernels.tiles cimport pm_tiles
+from protomeans._kernels.core.microkernels cimport pm_microkernels
 
 
 cdef extern from "pool.h":
@@ -8,5 +8,5 @@ cdef extern from "pool.h":
 # Handles items [begin, end). Calls that overlap in time differ in `worker`, which is below n_threads.
 ctypedef void (*Body)(void* context, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil
 
-cdef const pm_tiles* active_tiles() noexcept
+cdef const pm_microkernels* active_microkernels() noexcept
 cdef int parallel_for(Body body, void* context, Py_ssize_t n_items, double cycles_each, int n_threads) except -1

@@ -4,7 +4,7 @@ import os
 
 from cpython.exc cimport PyErr_CheckSignals
 
-from protomeans._kernels.tiles cimport MAX_TABLES, pm_supported_tiles
+from protomeans._kernels.core.microkernels cimport MAX_TABLES, pm_supported_microkernels
 
 
 cdef extern from "pool.h" nogil:
@@ -22,12 +22,12 @@ cdef double SHARING_CYCLES = 4e4  # less work than this for a thread does not re
 cdef double GRAIN_CYCLES = 3e7  # a grain stays this short, so that Ctrl-C is noticed
 cdef double GRAINS_PER_THREAD = 32
 
-cdef const pm_tiles* tables[MAX_TABLES]
-cdef int n_tables = pm_supported_tiles(tables)
-cdef const pm_tiles* active = tables[n_tables - 1]
+cdef const pm_microkernels* tables[MAX_TABLES]
+cdef int n_tables = pm_supported_microkernels(tables)
+cdef const pm_microkernels* active = tables[n_tables - 1]
 
 
-cdef const pm_tiles* active_tiles() noexcept:
+cdef const pm_microkernels* active_microkernels() noexcept:
     return active
 
 

@@ -1,5 +1,5 @@
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.rows import Rows
+from protomeans._kernels.core.rows import Rows
 
 class ClusterSums:
     weights: Doubles

@@ -13,14 +13,14 @@ from cython cimport final
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.anchors cimport anchored_mean
-from protomeans._kernels.buffers cimport Arena, address, ceil_div, checked_labels, doubles, round_up
-from protomeans._kernels.distances cimport center_rows
-from protomeans._kernels.rows cimport Rows
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport (
-    COUNT, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT, prefetch
+from protomeans._kernels.core.anchors cimport anchored_mean
+from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.core.distances cimport center_rows
+from protomeans._kernels.core.microkernels cimport (
+    COUNT, LANES, PARTIALS, TOUCHED, WQ_JOINED, WQ_LEFT, W_JOINED, W_LEFT, prefetch,
 )
+from protomeans._kernels.core.rows cimport Rows
+from protomeans._kernels.core.runtime cimport parallel_for
 
 
 cdef enum:
@@ -35,7 +35,7 @@ cdef enum:
 cdef double MAX_CANCELLATION = 65536
 
 
-cdef struct Queue:  # rows on their way from memory to the tile
+cdef struct Queue:  # rows on their way from memory to the microkernel
     Py_ssize_t count
     Py_ssize_t rows[QUEUE]
     int32_t clusters[QUEUE]
@@ -210,7 +210,7 @@ cdef class ClusterSums:
                     positions[found] = i
                     found += stale[labels[first + i]] & (<uint32_t>labels[first + i] - low < span)
             else:
-                found = self.rows.tiles.differences(labels + first, applied + first, count, positions)
+                found = self.rows.micro.differences(labels + first, applied + first, count, positions)
             for i in range(found):
                 row = first + positions[i]
                 if not self.rebuilding and <uint32_t>applied[row] - low < span:
@@ -233,7 +233,7 @@ cdef class ClusterSums:
         memcpy(self.applied + first, self.labels + first, 4 * (end - first))
         while first < end:
             count = min(LANES, end - first)
-            self.rows.tiles.accumulate(
+            self.rows.micro.accumulate(
                 self.rows.locate_run(first, count, queue.worker), self.rows.is_double, self.rows.n_features,
                 self.anchors, self.labels + first, queue.weights, count, queue.records,
             )
@@ -251,7 +251,7 @@ cdef class ClusterSums:
         cdef Py_ssize_t first = 0, count
         while first < queue.count:
             count = min(LANES, queue.count - first)
-            self.rows.tiles.accumulate(
+            self.rows.micro.accumulate(
                 self.rows.locate(queue.rows + first, count, queue.worker), self.rows.is_double,
                 self.rows.n_features, self.anchors, queue.clusters + first, queue.weights + first, count,
                 queue.records,

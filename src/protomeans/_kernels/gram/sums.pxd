@@ -1,10 +1,10 @@
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.tiles cimport pm_tiles
+from protomeans._kernels.core.microkernels cimport pm_microkernels
 
 
 cdef class Moves:
-    cdef const pm_tiles* tiles
+    cdef const pm_microkernels* micro
     cdef tuple arrays
     cdef Py_ssize_t count, n_columns
     cdef const Py_ssize_t* rows

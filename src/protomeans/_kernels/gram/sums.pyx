@@ -8,9 +8,9 @@ import numpy as np
 
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles, round_up
-from protomeans._kernels.runtime cimport active_tiles, parallel_for
-from protomeans._kernels.tiles cimport LANES
+from protomeans._kernels.core.buffers cimport address, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.core.microkernels cimport LANES
+from protomeans._kernels.core.runtime cimport active_microkernels, parallel_for
 
 
 cdef enum:
@@ -28,7 +28,7 @@ cdef class Moves:
         n_clusters, self.n_columns = sums.shape
         if not sums.flags.writeable:
             raise ValueError("The sums must be writable.")
-        self.tiles = active_tiles()
+        self.micro = active_microkernels()
         self.arrays = sums, rows, weights, joined, left
         self.count = len(rows)
         self.sums = doubles(sums, sums.size)
@@ -54,7 +54,7 @@ cdef class Moves:
         """Make one move in `count` columns from `first` on, given the row's values there."""
         cdef double* sums = self.sums + first
         cdef double* left = sums + self.left[move] * self.n_columns if self.left[move] >= 0 else NULL
-        self.tiles.move_values(
+        self.micro.move_values(
             values, upcoming, count, self.weights[move], sums + self.joined[move] * self.n_columns, left
         )
 
@@ -111,7 +111,7 @@ def move_sparse(Moves moves not None, starts, columns, values):
 
 
 cdef class Labelling:
-    cdef const pm_tiles* tiles
+    cdef const pm_microkernels* micro
     cdef Py_ssize_t n_clusters, n_columns
     cdef const double* sums
     cdef const double* factors
@@ -121,7 +121,7 @@ cdef class Labelling:
     cdef double* scores
 
     cdef void run(self, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        self.tiles.nearest_clusters(
+        self.micro.nearest_clusters(
             self.sums + first, self.n_columns, self.n_clusters, self.factors, self.norms, self.scales + first,
             min(end, self.n_columns) - first, self.labels + first, self.scores + first,
         )
@@ -136,7 +136,7 @@ def nearest_clusters(sums, scales, factors, norms, int n_threads):
     cdef Labelling job = Labelling()
     cdef Py_ssize_t k = sums.shape[0], n = sums.shape[1]
     labels, scores = np.empty(n, np.int32), np.empty(n)
-    job.tiles, job.n_clusters, job.n_columns = active_tiles(), k, n
+    job.micro, job.n_clusters, job.n_columns = active_microkernels(), k, n
     job.sums, job.scales = doubles(sums, k * n), doubles(scales, n)
     job.factors, job.norms = doubles(factors, k), doubles(norms, k)
     job.labels, job.scores = <int32_t*>address(labels, np.int32, n), doubles(scores, n)

@@ -1,5 +1,5 @@
 from protomeans._arrays import Doubles, Indices
-from protomeans._kernels.gram_sums import Moves
+from protomeans._kernels.gram.sums import Moves
 
 class Columns:
     n_columns: int

@@ -4,10 +4,10 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-from protomeans._kernels.buffers cimport Arena, address, ceil_div, doubles, round_up
-from protomeans._kernels.gram_sums cimport Moves
-from protomeans._kernels.runtime cimport MAX_THREADS, active_tiles, parallel_for
-from protomeans._kernels.tiles cimport DOT, GRAM_ROWS, LANES, MANHATTAN, SQUARED, pm_kernel, pm_tiles
+from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, doubles, round_up
+from protomeans._kernels.core.microkernels cimport DOT, GRAM_ROWS, LANES, MANHATTAN, SQUARED, pm_kernel, pm_microkernels
+from protomeans._kernels.core.runtime cimport MAX_THREADS, active_microkernels, parallel_for
+from protomeans._kernels.gram.sums cimport Moves
 
 
 cdef enum:
@@ -20,10 +20,10 @@ cdef dict MEASURES = {"squared": SQUARED, "manhattan": MANHATTAN, "dot": DOT}
 
 
 cdef class Columns:
-    """Points packed as the columns of a kernel matrix. `pm_kernel` in tiles.h explains the parameters."""
+    """Points packed as the columns of a kernel matrix. `pm_kernel` in microkernels.h explains the parameters."""
 
     cdef readonly Py_ssize_t n_columns
-    cdef const pm_tiles* tiles
+    cdef const pm_microkernels* micro
     cdef pm_kernel kernel
     cdef Arena arena
     cdef double* panels
@@ -35,7 +35,7 @@ cdef class Columns:
         cdef const double* values = doubles(points, n * d)
         if min(n, d, n_threads, degree) < 1:
             raise ValueError("There must be a column, a feature and a thread, and the degree must be positive.")
-        self.n_columns, self.n_threads, self.tiles = n, min(n_threads, MAX_THREADS), active_tiles()
+        self.n_columns, self.n_threads, self.micro = n, min(n_threads, MAX_THREADS), active_microkernels()
         self.kernel = pm_kernel(d, MEASURES[measure], gamma, coef0, degree)
         self.width = round_up(min(WIDEST_STRIP, CACHED_DOUBLES // d + 1), LANES)
         self.arena = Arena()
@@ -78,7 +78,7 @@ cdef class Columns:
 
 
 cdef class Job:
-    """Some rows against the columns, a tile at a time. A subclass says what an item of work is."""
+    """Some rows against the columns, a few rows and a strip at a time. A subclass says what an item of work is."""
 
     cdef Columns columns
     cdef Arena arena
@@ -103,7 +103,7 @@ cdef class Job:
         for r in range(GRAM_ROWS):
             out[r] = self.scratch + (worker * GRAM_ROWS + r) * self.columns.width
 
-    cdef Py_ssize_t tile(
+    cdef Py_ssize_t evaluate(
         self, const Py_ssize_t* rows, Py_ssize_t n_rows, Py_ssize_t first, double** out
     ) noexcept nogil:
         """Write the values of up to GRAM_ROWS rows in the strip from column `first`, and return its width."""
@@ -112,7 +112,7 @@ cdef class Job:
         cdef const double* pointers[GRAM_ROWS]
         for r in range(GRAM_ROWS):
             pointers[r] = self.rows + rows[min(r, n_rows - 1)] * d
-        self.columns.tiles.kernel_values(
+        self.columns.micro.kernel_values(
             &self.columns.kernel, pointers, self.columns.panels + first * d, round_up(width, LANES), out
         )
         return width
@@ -136,7 +136,7 @@ cdef class Recompute(Job):
         self.use_scratch(out, worker)
         while move < self.end:
             n_rows = min(GRAM_ROWS, self.end - move)
-            width = self.tile(self.moves.rows + move, n_rows, first, out)
+            width = self.evaluate(self.moves.rows + move, n_rows, first, out)
             for r in range(n_rows):
                 self.moves.apply(move + r, out[r], out[r], first, width)
             move += n_rows
@@ -168,7 +168,7 @@ cdef class Fill(BandJob):
         cdef Py_ssize_t r
         for r in range(n_rows):
             out[r] = self.out + rows[r] * self.stride + first
-        self.tile(rows, n_rows, first, out)
+        self.evaluate(rows, n_rows, first, out)
 
 
 cdef class Search(BandJob):
@@ -177,7 +177,7 @@ cdef class Search(BandJob):
     cdef double* values
 
     cdef void visit(self, const Py_ssize_t* rows, Py_ssize_t n_rows, Py_ssize_t first, double** out) noexcept nogil:
-        cdef Py_ssize_t r, j, width = self.tile(rows, n_rows, first, out)
+        cdef Py_ssize_t r, j, width = self.evaluate(rows, n_rows, first, out)
         cdef double worst
         for r in range(n_rows):
             worst = self.values[(rows[r] + 1) * self.count - 1]

@@ -1,6 +1,6 @@
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels.batch import Assigner
-from protomeans._kernels.codebook import Codebook
+from protomeans._kernels.assign.assigner import Assigner
+from protomeans._kernels.assign.packing import Codebook
 
 class BatchStep(Assigner):
     def __init__(self, codebook: Codebook) -> None: ...

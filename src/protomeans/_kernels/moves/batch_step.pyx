@@ -9,11 +9,11 @@ from libc.float cimport DBL_MIN
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
-from protomeans._kernels.buffers cimport address, ceil_div, checked_labels, doubles, round_up
-from protomeans._kernels.codebook cimport Codebook
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport LANES, PARTIALS, W_JOINED, WQ_JOINED, pm_pairs
+from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
+from protomeans._kernels.assign.packing cimport Codebook
+from protomeans._kernels.core.buffers cimport address, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.core.microkernels cimport LANES, PARTIALS, WQ_JOINED, W_JOINED, pm_pairs
+from protomeans._kernels.core.runtime cimport parallel_for
 
 
 cdef class BatchStep(Assigner):
@@ -44,9 +44,9 @@ cdef class BatchStep(Assigner):
     cdef float* float_centers
 
     def __init__(self, Codebook codebook not None):
-        super().__init__(codebook, np.empty(codebook.frame.rows.n_rows, np.int32), panels_for_full_list(codebook))
+        super().__init__(codebook, np.empty(codebook.packing.rows.n_rows, np.int32), panels_for_full_list(codebook))
         cdef Py_ssize_t n_threads = self.rows.n_threads
-        self.panels = <float*>self.arena.empty(4 * n_threads * self.max_panels * self.frame.c.panel_size)
+        self.panels = <float*>self.arena.empty(4 * n_threads * self.max_panels * self.packing.c.panel_size)
         self.is_candidate = <char*>self.arena.zeros(n_threads * (codebook.n_centers + 64))
         self.record_size, self.rough_size = codebook.stride + PARTIALS, round_up(codebook.stride, LANES)
         self.records = <double*>self.arena.zeros(8 * n_threads * 2 * self.record_size)
@@ -71,7 +71,7 @@ cdef class BatchStep(Assigner):
             self.n_neighbours, self.span = max(neighbours.shape[1], 1), LANES
             self.neighbours = checked_labels(neighbours, k * self.n_neighbours, k)
             self.hints, n_candidates = checked_labels(hints, n, k), self.n_neighbours
-        self.sweep(ceil_div(n, self.span), self.span * (n_candidates + 48) * self.frame.pair_cycles())
+        self.sweep(ceil_div(n, self.span), self.span * (n_candidates + 48) * self.packing.pair_cycles())
         self.batch = batch
         return self.batch_labels.copy()
 
@@ -106,38 +106,38 @@ cdef class BatchStep(Assigner):
         parallel_for(pull_centers, <void*>self, k, (4 + self.n_listed / <double>k) * (d + 64), self.rows.n_threads)
         return tallies
 
-    cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
-        cdef Py_ssize_t panel_size = self.frame.c.panel_size, item, first, count, i
-        cdef float* panels = self.panels + desk.worker * self.max_panels * panel_size
+    cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
+        cdef Py_ssize_t panel_size = self.packing.c.panel_size, item, first, count, i
+        cdef float* panels = self.panels + space.worker * self.max_panels * panel_size
         if not self.hints:
             for i in range(self.codebook.n_centers):
-                desk.batch.ids[i] = i
+                space.batch.ids[i] = i
         for item in range(begin, end):
             first = item * self.span
             count = min(self.span, self.n_listed - first)
-            desk.batch.panels, desk.batch.n_panels = panels, ceil_div(count, LANES)
-            for i in range(desk.batch.n_panels):
-                self.frame.pack(
-                    self.rows.locate(self.indices + first + i * LANES, min(LANES, count - i * LANES), desk.worker),
-                    panels + i * panel_size, desk.worker,
+            space.batch.panels, space.batch.n_panels = panels, ceil_div(count, LANES)
+            for i in range(space.batch.n_panels):
+                self.packing.pack(
+                    self.rows.locate(self.indices + first + i * LANES, min(LANES, count - i * LANES), space.worker),
+                    panels + i * panel_size, space.worker,
                 )
-            self.score(desk, 0, self.list_candidates(desk, first, count) if self.hints else self.codebook.n_centers)
-            self.decide(desk, self.indices, first, count)
-            memcpy(self.winners + first, desk.batch.winners, 4 * count)
+            self.score(space, 0, self.list_candidates(space, first, count) if self.hints else self.codebook.n_centers)
+            self.decide(space, self.indices, first, count)
+            memcpy(self.winners + first, space.batch.winners, 4 * count)
 
-    cdef Py_ssize_t list_candidates(self, Desk* desk, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-        cdef char* is_candidate = self.is_candidate + desk.worker * (self.codebook.n_centers + 64)
+    cdef Py_ssize_t list_candidates(self, Workspace* space, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        cdef char* is_candidate = self.is_candidate + space.worker * (self.codebook.n_centers + 64)
         cdef Py_ssize_t i, slot, n_found = 0
         cdef int32_t center
         for i in range(first, first + count):
             if i > first and self.hints[i] == self.hints[i - 1]:
                 continue
             for slot in range(self.n_neighbours):
-                desk.batch.ids[n_found] = center = self.neighbours[self.hints[i] * self.n_neighbours + slot]
+                space.batch.ids[n_found] = center = self.neighbours[self.hints[i] * self.n_neighbours + slot]
                 n_found += not is_candidate[center]
                 is_candidate[center] = True
         for slot in range(n_found):
-            is_candidate[desk.batch.ids[slot]] = False
+            is_candidate[space.batch.ids[slot]] = False
         return n_found
 
     cdef void pull_center(self, Py_ssize_t c, int worker) noexcept nogil:
@@ -167,7 +167,7 @@ cdef class BatchStep(Assigner):
                 self.float_centers[c * d + j] = <float>ahead[j]
         else:
             memcpy(self.double_centers + c * d, ahead, 8 * d)
-        self.tiles.distances(&moved, True, d, center, &zero, 1, self.tallies + 2 * k + c)
+        self.micro.distances(&moved, True, d, center, &zero, 1, self.tallies + 2 * k + c)
 
     cdef void add_rows(self, Py_ssize_t c, double* records, int worker) noexcept nogil:
         """Sum a cluster's rows about its centre, by side. Without halves they are all ahead."""
@@ -192,10 +192,10 @@ cdef class BatchStep(Assigner):
             if self.halves:
                 for i in range(LANES):
                     sides[i] = 0 if i < count else -1  # the one pair, or an idle lane
-                behind = self.tiles.choose_sides(&pair, pointers, self.rows.is_double, sides, NULL)
+                behind = self.micro.choose_sides(&pair, pointers, self.rows.is_double, sides, NULL)
             for i in range(count):
                 sides[i] = behind >> i & 1
-            self.tiles.accumulate(pointers, self.rows.is_double, d, anchors, sides, weights, count, records)
+            self.micro.accumulate(pointers, self.rows.is_double, d, anchors, sides, weights, count, records)
             first += count
 
     cdef void place_halves(self, Py_ssize_t c, double* anchors, pm_pairs* pair, int worker) noexcept nogil:

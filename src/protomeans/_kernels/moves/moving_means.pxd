@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.buffers cimport Arena
+from protomeans._kernels.core.buffers cimport Arena
 
 
 cdef enum:

@@ -1,5 +1,5 @@
 from protomeans._arrays import Labels
-from protomeans._kernels.moving_means import MovingMeans
+from protomeans._kernels.moves.moving_means import MovingMeans
 
 class RowMoves:
     change: float

@@ -11,10 +11,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from protomeans._kernels.buffers cimport Arena, ceil_div, checked_labels, round_up
-from protomeans._kernels.moving_means cimport MAX_WIDTH, MovingMeans
-from protomeans._kernels.neighbours cimport select_nearest
-from protomeans._kernels.tiles cimport LANES, PARTIALS
+from protomeans._kernels.assign.neighbors cimport select_nearest
+from protomeans._kernels.core.buffers cimport Arena, ceil_div, checked_labels, round_up
+from protomeans._kernels.core.microkernels cimport LANES, PARTIALS
+from protomeans._kernels.moves.moving_means cimport MAX_WIDTH, MovingMeans
 
 # A row does not leave if it holds all but this share of the mass, which rounding would swamp.
 cdef double LEAST_REMAINDER = 2.0**-20

@@ -1,18 +1,18 @@
-/* Which tables of tiles this CPU and its operating system can run. */
-#include "tiles.h"
+/* Which tables of microkernels this CPU and its operating system can run. */
+#include "microkernels.h"
 
-extern const pm_tiles pm_tiles_portable, pm_tiles_sse2, pm_tiles_avx2, pm_tiles_avx512, pm_tiles_avx512vnni,
-    pm_tiles_neon;
+extern const pm_microkernels pm_microkernels_portable, pm_microkernels_sse2, pm_microkernels_avx2, pm_microkernels_avx512, pm_microkernels_avx512vnni,
+    pm_microkernels_neon;
 
 #ifdef PM_HAS_SSE2
 #include <cpuid.h>
 
 static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
 
-static int add_x86_tables(const pm_tiles **tables, int count) {
+static int add_x86_tables(const pm_microkernels **tables, int count) {
     enum { YMM_STATE = 0x06, ZMM_STATE = 0xe6 };
     unsigned eax, ebx, ecx, edx, saved_state;
-    tables[count++] = &pm_tiles_sse2;
+    tables[count++] = &pm_microkernels_sse2;
 
     unsigned older = bit_SSE3 | bit_SSSE3 | bit_SSE4_1 | bit_SSE4_2 | bit_POPCNT | bit_XSAVE;
     if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx) || !has_all(ecx, older | bit_OSXSAVE | bit_AVX | bit_FMA))
@@ -21,22 +21,22 @@ static int add_x86_tables(const pm_tiles **tables, int count) {
     if (!__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx)) return count;
 
     if (!has_all(saved_state, YMM_STATE) || !has_all(ebx, bit_AVX2)) return count;
-    tables[count++] = &pm_tiles_avx2;
+    tables[count++] = &pm_microkernels_avx2;
     if (!has_all(saved_state, ZMM_STATE) || !has_all(ebx, bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL))
         return count;
-    tables[count++] = &pm_tiles_avx512;
-    if (has_all(ecx, bit_AVX512VNNI)) tables[count++] = &pm_tiles_avx512vnni;
+    tables[count++] = &pm_microkernels_avx512;
+    if (has_all(ecx, bit_AVX512VNNI)) tables[count++] = &pm_microkernels_avx512vnni;
     return count;
 }
 #endif
 
-int pm_supported_tiles(const pm_tiles **tables) {
+int pm_supported_microkernels(const pm_microkernels **tables) {
     int count = 0;
-    tables[count++] = &pm_tiles_portable;
+    tables[count++] = &pm_microkernels_portable;
 #if defined(PM_HAS_SSE2)
     count = add_x86_tables(tables, count);
 #elif defined(PM_HAS_NEON)
-    tables[count++] = &pm_tiles_neon;
+    tables[count++] = &pm_microkernels_neon;
 #endif
     return count;
 }

@@ -18,17 +18,17 @@ endif
 
 warnings = compiler.get_argument_syntax() == 'gcc' ? ['-Wall', '-Wextra'] : []
 atomics = compiler.get_id() == 'msvc' ? ['/experimental:c11atomics'] : []
-# Left on, GCC moves a tile's pointers through vector registers.
+# Left on, GCC moves a microkernel's pointers through vector registers.
 scalars_stay = compiler.get_supported_arguments('-fno-tree-slp-vectorize')
-tile_libraries = []
+microkernel_libraries = []
 built_sets = []
 foreach name, flags : instruction_sets
   built = '-DPM_HAS_' + name.to_upper()
   built_sets += built
-  identity = [built, '-DPM_TABLE=pm_tiles_' + name, '-DPM_NAME="@0@"'.format(name)]
-  tile_libraries += static_library(
-    'tiles_' + name,
-    'tiles.c',
+  identity = [built, '-DPM_TABLE=pm_microkernels_' + name, '-DPM_NAME="@0@"'.format(name)]
+  microkernel_libraries += static_library(
+    'microkernels_' + name,
+    'microkernels.c',
     c_args: warnings + scalars_stay + flags + identity,
     gnu_symbol_visibility: 'hidden',
   )
@@ -41,6 +41,6 @@ native = declare_dependency(
     c_args: warnings + atomics + built_sets,
     gnu_symbol_visibility: 'hidden',
   ),
-  link_with: tile_libraries,
+  link_with: microkernel_libraries,
   dependencies: [dependency('threads'), compiler.find_library('m', required: false)],
 )

@@ -1,21 +1,21 @@
-/* One instruction set's table of tiles, the only symbol that this file exports. */
-#include "tiles.h"
+/* One instruction set's table of microkernels, the only symbol that this file exports. */
+#include "microkernels.h"
 
 #include "simd.h"
 
-#include "tiles/exact.h"
-#include "tiles/sparse.h"
-#include "tiles/pairs.h"
-#include "tiles/gram.h"
-#include "tiles/pack.h"
-#include "tiles/filter.h"
-#include "tiles/seeding.h"
-#include "tiles/sketch.h"
-#include "tiles/bounds.h"
-#include "tiles/lines.h"
-#include "tiles/balls.h"
+#include "microkernels/exact.h"
+#include "microkernels/sparse.h"
+#include "microkernels/pairs.h"
+#include "microkernels/gram.h"
+#include "microkernels/pack.h"
+#include "microkernels/filter.h"
+#include "microkernels/seeding.h"
+#include "microkernels/sketch.h"
+#include "microkernels/bounds.h"
+#include "microkernels/lines.h"
+#include "microkernels/balls.h"
 
-const pm_tiles PM_TABLE = {
+const pm_microkernels PM_TABLE = {
     .name = PM_NAME,
 #ifdef PM_HAS_AVX512VNNI
     .quantize_from = 32,
@@ -27,7 +27,7 @@ const pm_tiles PM_TABLE = {
     .accumulate = accumulate,
     .differences = differences,
     .sparse_distances = sparse_distances,
-    .sparse_rivals = sparse_rivals,
+    .sparse_survivors = sparse_survivors,
     .choose_sides = choose_sides,
     .list_at_most = list_at_most,
     .kernel_values = kernel_values,
@@ -41,17 +41,17 @@ const pm_tiles PM_TABLE = {
     .score_lines = score_lines,
     .set_limits = set_limits,
     .pick = pick,
-    .list_contenders = list_contenders,
+    .list_candidates = list_candidates,
     .tally_scores = tally_scores,
     .sketch_panel = sketch_panel,
     .tally_sketch = tally_sketch,
     .tally_marked = tally_marked,
     .row_gaps = row_gaps,
     .shrink_gaps = shrink_gaps,
-    .set_margins = set_margins,
-    .shrink_margins = shrink_margins,
-    .shift_margins = shift_margins,
+    .set_block_gaps = set_block_gaps,
+    .shrink_block_gaps = shrink_block_gaps,
+    .shift_block_gaps = shift_block_gaps,
     .growth = growth,
     .enclose = enclose,
-    .sift = sift,
+    .prune = prune,
 };

@@ -1,6 +1,6 @@
-/* The register tiles: what each one promises. tiles.c is compiled once per instruction set. */
-#ifndef PM_TILES_H
-#define PM_TILES_H
+/* The microkernels: what each one promises. microkernels.c is compiled once per instruction set. */
+#ifndef PM_MICROKERNELS_H
+#define PM_MICROKERNELS_H
 
 #include <stddef.h>
 #include <stdint.h>
@@ -24,11 +24,11 @@ static inline int pm_lowest_bit(uint64_t bits) {
 }
 #endif
 
-/* Sizes in the frame, where a typical row has a norm near 1. They keep float32 from overflowing. */
-#define PM_ROW_LIMIT 0x1p80f     /* a row with a larger squared norm is packed as zeros with PM_STRAY_NORM */
-#define PM_STRAY_NORM 0x1p95f
-#define PM_CENTER_LIMIT 0x1p100f /* a centre with a larger one is packed as zeros with PM_STRAY_OFFSET */
-#define PM_STRAY_OFFSET 0x1p96f
+/* Sizes in packed units, where a typical row has a norm near 1. They keep float32 from overflowing. */
+#define PM_ROW_LIMIT 0x1p80f     /* a row with a larger squared norm is packed as zeros with PM_OUTLIER_NORM */
+#define PM_OUTLIER_NORM 0x1p95f
+#define PM_CENTER_LIMIT 0x1p100f /* a centre with a larger one is packed as zeros with PM_OUTLIER_OFFSET */
+#define PM_OUTLIER_OFFSET 0x1p96f
 #define PM_TRUST_LIMIT 0x1p90f   /* so a squared distance above this decides nothing */
 #define PM_FAR 0x1p60f           /* a distance above every lower bound */
 #define PM_TINY 0x1p-100f        /* a squared distance above every error from underflow */
@@ -46,10 +46,10 @@ typedef struct {
     const double *origin;      /* zero-padded to a multiple of PM_LANES */
     const float *float_origin; /* the same numbers, if the rows are float32 */
     double scale;              /* a power of two */
-    float error;               /* the ε of tiles/filter.h */
-} pm_frame;
+    float error;               /* the ε of microkernels/filter.h */
+} pm_packing;
 
-/* The centres in the frame, one after another. The spare centre, last, is farther than any other. */
+/* The centres in packed units, one after another. The spare centre, last, is farther than any other. */
 typedef struct {
     float *words;   /* center_size a centre; float32 words are multiplied by -2 */
     float *steps;   /* multiplied by -2 */
@@ -99,7 +99,7 @@ typedef struct {
     ptrdiff_t n_panels, n_features, n_words;
     pm_centers candidates; /* quantized, in 2 * n_words words each, with no padding */
     float shared_slack;    /* adds to every panel's */
-    float error;           /* the ε of tiles/sketch.h */
+    float error;           /* the ε of microkernels/sketch.h */
 } pm_sketch;
 
 /* The nonzero entries of a row, by ascending column. Columns are int64 if `is_wide`, else int32. */
@@ -138,7 +138,7 @@ enum { PM_WQ_JOINED, PM_WQ_LEFT, PM_W_JOINED, PM_W_LEFT, PM_COUNT, PM_TOUCHED };
 /* A kernel function. It sums a `measure` m over the features. If gamma is 0 the value is m itself.
  * Otherwise it is (gamma m + coef0)^degree for PM_DOT, and exp(-gamma m) for the two distances. */
 enum { PM_SQUARED, PM_MANHATTAN, PM_DOT };
-#define PM_GRAM_ROWS 4 /* rows in a tile of kernel values */
+#define PM_GRAM_ROWS 4 /* rows whose kernel values are made together */
 typedef struct {
     ptrdiff_t n_features;
     int measure;
@@ -170,7 +170,7 @@ typedef struct {
     void (*sparse_distances)(const pm_sparse_row *row, const double *group, const double *norms, double *out);
     /* Lists the centres that may be nearest, in order, and counts them. `length` is at least |x|. It and the
      * centres' lengths lie between 2^-60 and 2^60, and the row has under 2^20 entries. `lowers` is scratch. */
-    ptrdiff_t (*sparse_rivals)(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
+    ptrdiff_t (*sparse_survivors)(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
                                int32_t *ids);
 
     /* pairs.h */
@@ -199,34 +199,34 @@ typedef struct {
 
     /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats. */
 
-    void (*pack_panel)(const pm_frame *frame, const void *const *rows, int is_double, float *panel, float *scratch);
+    void (*pack_panel)(const pm_packing *packing, const void *const *rows, int is_double, float *panel, float *scratch);
     /* The two halves of that for quantized rows, so that the lines can be kept. */
-    void (*quantize_rows)(const pm_frame *frame, const void *const *rows, int is_double, ptrdiff_t count,
+    void (*quantize_rows)(const pm_packing *packing, const void *const *rows, int is_double, ptrdiff_t count,
                           float *lines, float *scratch);
-    void (*gather_panel)(const pm_frame *frame, const float *const *lines, float *panel);
+    void (*gather_panel)(const pm_packing *packing, const float *const *lines, float *panel);
     /* Returns at least the centre's squared norm, or 0 if that is beyond PM_CENTER_LIMIT. */
-    float (*pack_center)(const pm_frame *frame, const double *center, pm_centers *centers, ptrdiff_t id,
+    float (*pack_center)(const pm_packing *packing, const double *center, pm_centers *centers, ptrdiff_t id,
                          float *scratch);
 
     /* filter.h */
 
     /* Fills the scores from `first_slot` on, and brings `best` up to date. */
-    void (*score)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
+    void (*score)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
     /* The same for quantized rows that are still in `lines`, against all centres in order. Of the panels it needs
      * only the norms and steps. Eight more `lines` must follow the batch's, to be prefetched. */
-    void (*score_lines)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, const float *const *lines,
+    void (*score_lines)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, const float *const *lines,
                         ptrdiff_t n_centers);
     /* Fills `limits` and `uppers` from `best`. Called `again` on the same rows, it raises no upper bound. */
-    void (*set_limits)(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, int again);
+    void (*set_limits)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, int again);
     /* Fills `winners`, lists the rows that have none, and counts those. */
     ptrdiff_t (*pick)(pm_batch *batch, int32_t *undecided);
     /* Lists the centres within a row's limit, and counts them. */
-    ptrdiff_t (*list_contenders)(const pm_batch *batch, ptrdiff_t row, int32_t *contenders);
+    ptrdiff_t (*list_candidates)(const pm_batch *batch, ptrdiff_t row, int32_t *candidates);
 
     /* seeding.h */
 
     /* Tallies the rows of a batch whose slots, the candidates, have been scored. Its `limits` are used up. */
-    void (*tally_scores)(const pm_frame *frame, const pm_batch *batch, const pm_tally *tally);
+    void (*tally_scores)(const pm_packing *packing, const pm_batch *batch, const pm_tally *tally);
 
     /* sketch.h */
 
@@ -242,31 +242,31 @@ typedef struct {
     /* bounds.h. Arrays over centres are padded to a multiple of PM_LANES. */
 
     /* For each row, how much farther than its upper bound every centre but the best is. */
-    void (*row_gaps)(const pm_frame *frame, const pm_batch *batch, float *gaps);
+    void (*row_gaps)(const pm_packing *packing, const pm_batch *batch, float *gaps);
     /* gaps[i] -= losses[labels[i]]; lists the positions no longer positive, and counts them. */
     ptrdiff_t (*shrink_gaps)(float *gaps, const int32_t *labels, const float *losses, ptrdiff_t count,
                              int32_t *positions);
-    /* margins[id] = how much farther than its upper bound each listed centre is, at least, from every row. */
-    void (*set_margins)(const pm_frame *frame, const pm_batch *batch, float *margins);
-    /* margins -= drifts; lists the centres whose margin is now at most `reach`, and counts them. */
-    ptrdiff_t (*shrink_margins)(float *margins, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
-    /* Lists the centres whose margin is in (above, growth], and counts them; then margins -= growth. */
-    ptrdiff_t (*shift_margins)(float *margins, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
+    /* gaps[id] = how much farther than its upper bound each listed centre is, at least, from every row. */
+    void (*set_block_gaps)(const pm_packing *packing, const pm_batch *batch, float *gaps);
+    /* gaps -= drifts; lists the centres whose gap is now at most `reach`, and counts them. */
+    ptrdiff_t (*shrink_block_gaps)(float *gaps, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
+    /* Lists the centres whose gap is in (above, growth], and counts them; then gaps -= growth. */
+    ptrdiff_t (*shift_block_gaps)(float *gaps, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
     /* At least the most by which an upper bound of the batch exceeds the earlier one; NULL means zeros. */
     float (*growth)(const pm_batch *batch, const float *earlier);
 
-    /* balls.h, for frames that are not quantized. A panel holds rows or, if it has `radii`, the pivots of balls. */
+    /* balls.h, for rows that are not quantized. A panel holds rows or, if it has `radii`, the pivots of balls. */
 
     /* Returns the radius of a ball around all that a panel holds. Its pivot goes to one lane of another panel. */
-    float (*enclose)(const pm_frame *frame, const float *panel, const float *radii, float *pivot);
+    float (*enclose)(const pm_packing *packing, const float *panel, const float *radii, float *pivot);
     /* Compares a batch of one panel with its list, which needs no padding, and returns a bit for each lane that no
      * one centre is sure to win. The others get their `winners`. If it returns any, bit slot % 32 of
-     * rivals[slot / 32][lane] says whether that centre may win a row there. */
-    uint32_t (*sift)(const pm_frame *frame, const pm_centers *centers, const pm_batch *batch, const float *radii,
-                     uint32_t *rivals);
-} pm_tiles;
+     * survivors[slot / 32][lane] says whether that centre may win a row there. */
+    uint32_t (*prune)(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, const float *radii,
+                     uint32_t *survivors);
+} pm_microkernels;
 
 /* Writes the tables that this CPU can run, slowest first, and returns their number. */
-int pm_supported_tiles(const pm_tiles **tables);
+int pm_supported_microkernels(const pm_microkernels **tables);
 
 #endif

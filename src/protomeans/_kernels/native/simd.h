@@ -1,4 +1,4 @@
-/* The vector vocabulary that the tiles are written in. One header in simd/ supplies it per instruction set.
+/* The vector vocabulary that the microkernels are written in. One header in simd/ supplies it per instruction set.
  *
  * Types: vfloat and vint hold WIDTH lanes, vdouble holds DOUBLE_WIDTH, and vmask is a comparison's result.
  * The arithmetic operators work on them all. Beside those, each header gives:

@@ -6,11 +6,10 @@ it at most its own centre's drift plus the largest other drift. While it is posi
 
 from libc.stdint cimport int32_t, uintptr_t
 
-from protomeans._kernels.batch cimport Assigner, Desk, panels_for_full_list
-from protomeans._kernels.buffers cimport ceil_div
-from protomeans._kernels.codebook cimport Codebook
-from protomeans._kernels.panels cimport look_ahead_in
-from protomeans._kernels.tiles cimport LANES, pm_batch, pm_frame
+from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
+from protomeans._kernels.assign.packing cimport Codebook, look_ahead_in
+from protomeans._kernels.core.buffers cimport ceil_div
+from protomeans._kernels.core.microkernels cimport LANES, pm_batch, pm_packing
 
 
 cdef enum:
@@ -31,12 +30,12 @@ cdef class RowBounds(Assigner):
 
     def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_bytes):
         super().__init__(codebook, labels, panels_for_full_list(codebook))
-        cdef Py_ssize_t batch_bytes = 4 * self.max_panels * self.frame.c.panel_size
-        cdef Py_ssize_t line_bytes = 4 * self.frame.c.line_size
+        cdef Py_ssize_t batch_bytes = 4 * self.max_panels * self.packing.c.panel_size
+        cdef Py_ssize_t line_bytes = 4 * self.packing.c.line_size
         self.gaps = <float*>self.arena.empty(4 * self.rows.n_rows)
         self.losses = <float*>self.arena.empty(4 * codebook.n_centers)
         self.panels = <float*>self.arena.empty(self.rows.n_threads * batch_bytes)
-        if self.frame.c.quantized:
+        if self.packing.c.quantized:
             self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // MAX_BATCH * MAX_BATCH)
             self.scores_lines = codebook.n_centers <= min(self.rows.n_features // 16, 32)
             self.lines = <float*>self.arena.empty(self.n_kept * line_bytes)
@@ -50,10 +49,10 @@ cdef class RowBounds(Assigner):
             largest = max(largest, drifts[c])
         for c in range(k):
             self.losses[c] = drifts[c] + (second if drifts[c] == largest else largest)
-        self.sweep(ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.frame.pair_cycles(), MAX_BATCH)
+        self.sweep(ceil_div(self.rows.n_rows, MAX_BATCH), MAX_BATCH * (k + 16) * self.packing.pair_cycles(), MAX_BATCH)
         self.started = True
 
-    cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Desk* desk) noexcept nogil:
+    cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         cdef Py_ssize_t first = begin * MAX_BATCH, stop = min(end * MAX_BATCH, self.rows.n_rows)
         cdef Py_ssize_t count, found, i, n_waiting = 0
         cdef Py_ssize_t waiting[MAX_BATCH]
@@ -62,77 +61,80 @@ cdef class RowBounds(Assigner):
         while first < stop:
             found = count = min(SCAN, stop - first)
             if started:
-                found = self.tiles.shrink_gaps(
+                found = self.micro.shrink_gaps(
                     self.gaps + first, self.labels + first, self.losses, count, positions
                 )
             for i in range(found):
                 waiting[n_waiting] = first + (positions[i] if started else i)
                 n_waiting += 1
                 if n_waiting == self.max_panels * LANES:
-                    self.relabel(desk, waiting, n_waiting)
+                    self.relabel(space, waiting, n_waiting)
                     n_waiting = 0
             first += count
         if n_waiting:
-            self.relabel(desk, waiting, n_waiting)
+            self.relabel(space, waiting, n_waiting)
 
-    cdef void relabel(self, Desk* desk, const Py_ssize_t* waiting, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t i, panel_size = self.frame.c.panel_size
-        cdef float* panels = self.panels + desk.worker * self.max_panels * panel_size
+    cdef void relabel(self, Workspace* space, const Py_ssize_t* waiting, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, panel_size = self.packing.c.panel_size
+        cdef float* panels = self.panels + space.worker * self.max_panels * panel_size
         cdef float gaps[MAX_BATCH]
-        desk.batch.panels, desk.batch.n_panels = panels, ceil_div(count, LANES)
+        space.batch.panels, space.batch.n_panels = panels, ceil_div(count, LANES)
         if waiting[count - 1] < self.n_kept:
-            self.score_kept(desk, waiting, count, panels)
+            self.score_kept(space, waiting, count, panels)
         else:
-            for i in range(desk.batch.n_panels):
-                self.frame.pack(
-                    self.rows.locate(waiting + i * LANES, min(LANES, count - i * LANES), desk.worker),
-                    panels + i * panel_size, desk.worker,
+            for i in range(space.batch.n_panels):
+                self.packing.pack(
+                    self.rows.locate(waiting + i * LANES, min(LANES, count - i * LANES), space.worker),
+                    panels + i * panel_size, space.worker,
                 )
             if waiting[count - 1] - waiting[0] < 2 * count:
-                look_ahead_in(self.rows, &desk.batch, waiting[count - 1] + 1, count)
-            self.score(desk, 0, self.codebook.n_centers)
-        self.decide(desk, waiting, 0, count)
-        self.tiles.row_gaps(&self.frame.c, &desk.batch, gaps)
+                look_ahead_in(self.rows, &space.batch, waiting[count - 1] + 1, count)
+            self.score(space, 0, self.codebook.n_centers)
+        self.decide(space, waiting, 0, count)
+        self.micro.row_gaps(&self.packing.c, &space.batch, gaps)
         for i in range(count):
-            self.labels[waiting[i]], self.gaps[waiting[i]] = desk.batch.winners[i], gaps[i]
+            self.labels[waiting[i]], self.gaps[waiting[i]] = space.batch.winners[i], gaps[i]
 
-    cdef void score_kept(self, Desk* desk, const Py_ssize_t* rows, Py_ssize_t count, float* panels) noexcept nogil:
+    cdef void score_kept(
+        self, Workspace* space, const Py_ssize_t* rows, Py_ssize_t count, float* panels
+    ) noexcept nogil:
         cdef const float* lines[MAX_BATCH + AHEAD]
-        cdef pm_batch* batch = &desk.batch
-        cdef const pm_frame* frame = &self.frame.c
+        cdef pm_batch* batch = &space.batch
+        cdef const pm_packing* packing = &self.packing.c
         cdef Py_ssize_t i, n_padded = batch.n_panels * LANES, following = rows[count - 1] + 1
         cdef float* tail
         if not self.started:
-            self.keep(rows[0], count, desk.worker)
+            self.keep(rows[0], count, space.worker)
         for i in range(n_padded):
-            lines[i] = self.lines + rows[min(i, count - 1)] * frame.line_size
+            lines[i] = self.lines + rows[min(i, count - 1)] * packing.line_size
         if self.scores_lines:
             for i in range(AHEAD):
-                lines[n_padded + i] = self.lines + min(following + i, self.n_kept - 1) * frame.line_size
+                lines[n_padded + i] = self.lines + min(following + i, self.n_kept - 1) * packing.line_size
             for i in range(n_padded):
-                tail = panels + i // LANES * frame.panel_size + frame.n_words * LANES + i % LANES
-                tail[0], tail[LANES] = lines[i][frame.n_words], lines[i][frame.n_words + 1]
-            self.tiles.score_lines(frame, &self.codebook.packed, batch, lines, self.codebook.n_centers)
-            self.tiles.set_limits(frame, &self.codebook.packed, batch, False)
-            desk.n_pairs += n_padded * self.codebook.n_centers
+                tail = panels + i // LANES * packing.panel_size + packing.n_words * LANES + i % LANES
+                tail[0], tail[LANES] = lines[i][packing.n_words], lines[i][packing.n_words + 1]
+            self.micro.score_lines(packing, &self.codebook.packed, batch, lines, self.codebook.n_centers)
+            self.micro.set_limits(packing, &self.codebook.packed, batch, False)
+            space.n_pairs += n_padded * self.codebook.n_centers
             return
         for i in range(batch.n_panels):
-            self.tiles.gather_panel(frame, lines + i * LANES, panels + i * frame.panel_size)
+            self.micro.gather_panel(packing, lines + i * LANES, panels + i * packing.panel_size)
         # While most rows are being read, those that follow will be wanted too.
         if not self.started:
             look_ahead_in(self.rows, batch, following, count)
         elif following - rows[0] <= 2 * count:
-            batch.ahead = <uintptr_t>(self.lines + following * frame.line_size)
-            batch.ahead_bytes = 4 * count * frame.line_size
-        self.score(desk, 0, self.codebook.n_centers)
+            batch.ahead = <uintptr_t>(self.lines + following * packing.line_size)
+            batch.ahead_bytes = 4 * count * packing.line_size
+        self.score(space, 0, self.codebook.n_centers)
 
     cdef void keep(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil:
         """The first step takes whole batches of consecutive rows, and so fills every kept line."""
         cdef Py_ssize_t end = first + count
         while first < end:
             count = min(LANES, end - first)
-            self.tiles.quantize_rows(
-                &self.frame.c, self.rows.locate_run(first, count, worker), self.rows.is_double, count,
-                self.lines + first * self.frame.c.line_size, self.frame.scratch + worker * self.frame.scratch_size,
+            self.micro.quantize_rows(
+                &self.packing.c, self.rows.locate_run(first, count, worker), self.rows.is_double, count,
+                self.lines + first * self.packing.c.line_size,
+                self.packing.scratch + worker * self.packing.scratch_size,
             )
             first += count

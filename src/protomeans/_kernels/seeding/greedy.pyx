@@ -12,13 +12,12 @@ from libc.math cimport INFINITY, isfinite
 from libc.stdint cimport int32_t, uint16_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from protomeans._kernels.buffers cimport Arena, ceil_div, doubles, round_up
-from protomeans._kernels.codebook cimport Codebook
-from protomeans._kernels.frame cimport Frame
-from protomeans._kernels.rows cimport Rows
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.seed_filter cimport SeedFilter
-from protomeans._kernels.tiles cimport LANES, TALLY_ROWS, TRUST_LIMIT, lowest_bit, pm_tally, prefetch
+from protomeans._kernels.assign.packing cimport Codebook, Packing
+from protomeans._kernels.core.buffers cimport Arena, ceil_div, doubles, round_up
+from protomeans._kernels.core.microkernels cimport LANES, TALLY_ROWS, TRUST_LIMIT, lowest_bit, pm_tally, prefetch
+from protomeans._kernels.core.rows cimport Rows
+from protomeans._kernels.core.runtime cimport parallel_for
+from protomeans._kernels.seeding.filters cimport SeedFilter
 
 
 cdef enum:
@@ -45,11 +44,11 @@ cdef class SeedDistances:
     cdef double total
 
     cdef Rows rows
-    cdef Frame frame
+    cdef Packing packing
     cdef Arena arena, candidate_arena
     cdef Py_ssize_t n_panels, n_blocks
-    cdef float* framed_nearest
-    cdef float* framed_weights  # as shares of the heaviest, rounded up; if all are 1, only a bundle's worth
+    cdef float* packed_nearest
+    cdef float* packed_weights  # as shares of the heaviest, rounded up; if all are 1, only a batch's worth
     cdef double heaviest
 
     cdef Codebook candidates
@@ -62,13 +61,13 @@ cdef class SeedDistances:
     cdef Changes* trial  # [block]
     cdef Changes* best
 
-    def __init__(self, Frame frame not None):
-        self.frame, self.rows, self.arena = frame, frame.rows, Arena()
+    def __init__(self, Packing packing not None):
+        self.packing, self.rows, self.arena = packing, packing.rows, Arena()
         self.n_panels, self.n_blocks = ceil_div(self.rows.n_rows, LANES), ceil_div(self.rows.n_rows, BLOCK)
         self.marks_stride = self.n_blocks * BLOCK_PANELS
         self.squared = np.full(self.rows.n_rows, INFINITY)
         self.nearest = doubles(self.squared, self.rows.n_rows)
-        self.framed_nearest = <float*>self.arena.zeros(4 * round_up(self.rows.n_rows, LANES))
+        self.packed_nearest = <float*>self.arena.zeros(4 * round_up(self.rows.n_rows, LANES))
         self.panel_sums = <double*>self.arena.zeros(8 * self.n_blocks * BLOCK_PANELS)
         self.block_sums = <double*>self.arena.empty(8 * self.n_blocks)
         # A sum is first taken when one of its rows improves, which a row that is not finite never does.
@@ -77,15 +76,15 @@ cdef class SeedDistances:
         self.trial = <Changes*>self.arena.empty(2 * sizeof(Changes) * self.n_blocks)
         self.best = self.trial + self.n_blocks
         self.total = INFINITY
-        self.frame_weights()
+        self.pack_weights()
 
-    cdef int frame_weights(self) except -1:
+    cdef int pack_weights(self) except -1:
         cdef Py_ssize_t count = self.rows.n_rows if self.rows.weights else min(self.rows.n_rows, TALLY_ROWS), i
         self.heaviest = self.rows.weight_array.max() if self.rows.weights else 1
-        self.framed_weights = <float*>self.arena.zeros(4 * round_up(count, LANES))
+        self.packed_weights = <float*>self.arena.zeros(4 * round_up(count, LANES))
         for i in range(count):
             if self.weight(i):
-                self.framed_weights[i] = self.weight(i) / self.heaviest * (1 + 2.0**-23) + 2.0**-100
+                self.packed_weights[i] = self.weight(i) / self.heaviest * (1 + 2.0**-23) + 2.0**-100
         return 0
 
     cdef int make_room(self, Py_ssize_t n_candidates) except -1:
@@ -93,7 +92,7 @@ cdef class SeedDistances:
         self.tallies_stride = round_up(n_candidates, 16)  # no two workers share a cache line
         self.tallies = <double*>self.candidate_arena.empty(8 * self.rows.n_threads * self.tallies_stride)
         self.marks = <uint16_t*>self.candidate_arena.zeros(2 * n_candidates * self.marks_stride)
-        self.candidates = Codebook(self.frame, n_candidates)
+        self.candidates = Codebook(self.packing, n_candidates)
         return 0
 
     def choose(self, candidates, SeedFilter seed_filter):
@@ -130,35 +129,35 @@ cdef class SeedDistances:
 
     cdef double* bound_gains(self, SeedFilter seed_filter) except NULL:
         """Fill the marks, and return a bound on each candidate's gain."""
-        cdef Py_ssize_t n = self.candidates.n_centers, bundle_rows = seed_filter.bundle_size * LANES, c, worker
-        cdef Py_ssize_t n_bundles = ceil_div(self.rows.n_rows, bundle_rows)
-        cdef double bound, cycles = bundle_rows * (n + 8) * self.frame.pair_cycles()
-        if seed_filter.frame is not self.frame:
-            raise ValueError("The filter belongs to another frame.")
+        cdef Py_ssize_t n = self.candidates.n_centers, batch_rows = seed_filter.block_size * LANES, c, worker
+        cdef Py_ssize_t n_batches = ceil_div(self.rows.n_rows, batch_rows)
+        cdef double bound, cycles = batch_rows * (n + 8) * self.packing.pair_cycles()
+        if seed_filter.packing is not self.packing:
+            raise ValueError("The filter belongs to another packing.")
         seed_filter.prepare(self.candidates)
         memset(self.tallies, 0, 8 * self.rows.n_threads * self.tallies_stride)
         self.filter = seed_filter
         if seed_filter.reads_rows():
-            self.rows.sweep(scan_bundles, <void*>self, n_bundles, bundle_rows, cycles, self.rows.n_threads)
+            self.rows.sweep(scan_batches, <void*>self, n_batches, batch_rows, cycles, self.rows.n_threads)
         else:
-            parallel_for(scan_bundles, <void*>self, n_bundles, cycles, self.rows.n_threads)
+            parallel_for(scan_batches, <void*>self, n_batches, cycles, self.rows.n_threads)
         self.filter = None
         for c in range(n):
             bound = self.rows.n_rows * 2.0**-120  # what underflow may take from a tally, or below add to a gain
             for worker in range(self.rows.n_threads):
                 bound += self.tallies[worker * self.tallies_stride + c]
-            bound = bound / (self.frame.c.scale * self.frame.c.scale) * self.heaviest + 2.0**-1000
+            bound = bound / (self.packing.c.scale * self.packing.c.scale) * self.heaviest + 2.0**-1000
             self.tallies[c] = bound if isfinite(bound) else INFINITY
         return self.tallies
 
-    cdef void scan(self, Py_ssize_t bundle, int worker) noexcept nogil:
-        cdef Py_ssize_t panel = bundle * self.filter.bundle_size
+    cdef void scan(self, Py_ssize_t batch, int worker) noexcept nogil:
+        cdef Py_ssize_t panel = batch * self.filter.block_size
         cdef pm_tally tally
         tally.n_candidates, tally.gains = self.candidates.n_centers, self.tallies + worker * self.tallies_stride
-        tally.nearest = self.framed_nearest + panel * LANES
-        tally.weights = self.framed_weights + (panel * LANES if self.rows.weights else 0)
+        tally.nearest = self.packed_nearest + panel * LANES
+        tally.weights = self.packed_weights + (panel * LANES if self.rows.weights else 0)
         tally.marks, tally.marks_stride = self.marks + panel, self.marks_stride
-        self.filter.scan(bundle, &tally, worker)
+        self.filter.scan(batch, &tally, worker)
 
     cdef int32_t add_best(self, double* bounds) except -1:
         """The highest bound usually wins, so its changes are made while the rows are in the cache."""
@@ -231,7 +230,7 @@ cdef class SeedDistances:
             ids[i] = self.on_trial
         for i in range(ceil_div(n_marked, LANES)):
             count = min(LANES, n_marked - i * LANES)
-            self.rows.tiles.distances(
+            self.rows.micro.distances(
                 self.rows.locate(marked + i * LANES, count, worker), self.rows.is_double, self.rows.n_features,
                 self.candidates.exact, ids, count, squared + i * LANES,
             )
@@ -249,8 +248,8 @@ cdef class SeedDistances:
     cdef void exchange(self, Py_ssize_t block, Changes* changes) noexcept nogil:
         """Swap the changes with D. A second call undoes the first."""
         cdef double* nearest = self.nearest + block * BLOCK
-        cdef float* framed_nearest = self.framed_nearest + block * BLOCK
-        cdef double to_frame = self.frame.c.scale * self.frame.c.scale, most = 2 * TRUST_LIMIT, squared
+        cdef float* packed_nearest = self.packed_nearest + block * BLOCK
+        cdef double to_packed = self.packing.c.scale * self.packing.c.scale, most = 2 * TRUST_LIMIT, squared
         cdef Py_ssize_t i, panel
         cdef size_t offset
         cdef uint64_t touched = 0
@@ -259,7 +258,7 @@ cdef class SeedDistances:
         for i in range(changes.count):
             offset, squared = changes.offsets[i], changes.squared[i]
             changes.squared[i], nearest[offset] = nearest[offset], squared
-            framed_nearest[offset] = <float>min(squared * to_frame, most)
+            packed_nearest[offset] = <float>min(squared * to_packed, most)
             touched |= <uint64_t>1 << (offset // LANES)
         while touched:
             panel = block * BLOCK_PANELS + lowest_bit(touched)
@@ -325,9 +324,9 @@ cdef Py_ssize_t find(const double* terms, Py_ssize_t count, double* target) noex
     return last_positive
 
 
-cdef void scan_bundles(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
-    for bundle in range(begin, end):
-        (<SeedDistances>seeds).scan(bundle, worker)
+cdef void scan_batches(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+    for batch in range(begin, end):
+        (<SeedDistances>seeds).scan(batch, worker)
 
 
 cdef void try_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:

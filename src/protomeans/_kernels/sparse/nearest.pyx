@@ -10,11 +10,10 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from protomeans._kernels.buffers cimport Arena, address, round_up
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.sparse_centers cimport SparseCenters
-from protomeans._kernels.sparse_rows cimport SparseRows
-from protomeans._kernels.tiles cimport LANES, pm_sparse_row, pm_sparse_table, prefetch, sparse_column
+from protomeans._kernels.core.buffers cimport Arena, address, round_up
+from protomeans._kernels.core.microkernels cimport LANES, pm_sparse_row, pm_sparse_table, prefetch, sparse_column
+from protomeans._kernels.core.runtime cimport parallel_for
+from protomeans._kernels.sparse.rows cimport SparseCenters, SparseRows
 
 
 cdef enum:
@@ -37,7 +36,7 @@ cdef class SparseNearest:
     cdef Py_ssize_t n_centers
     cdef pm_sparse_table table  # without lines where there are too few entries to repay them
     cdef float* scratch
-    cdef int32_t* rivals
+    cdef int32_t* survivors
     cdef bint filtering, overflowed
 
     def __init__(self, SparseRows rows not None, Py_ssize_t n_centers, labels):
@@ -45,7 +44,7 @@ cdef class SparseNearest:
         self.rows, self.n_centers, self.label_array = rows, n_centers, labels
         self.labels = <int32_t*>address(labels, np.int32, rows.n_rows)
         self.arena, self.table.stride = Arena(), stride
-        self.rivals = <int32_t*>self.arena.empty(4 * stride * rows.n_threads)
+        self.survivors = <int32_t*>self.arena.empty(4 * stride * rows.n_threads)
         if n_centers > 1 and 4.0 * rows.n_entries * n_centers > <double>rows.n_features * stride:
             self.scratch = <float*>self.arena.empty(4 * stride * rows.n_threads)
             self.table.lines = <float*>self.arena.zeros(4 * stride * rows.n_features)
@@ -76,22 +75,22 @@ cdef class SparseNearest:
 
     cdef int32_t nearest(self, Py_ssize_t i, int worker) noexcept nogil:
         cdef pm_sparse_row row = self.rows.row(i)
-        cdef int32_t* rivals = self.rivals + worker * self.table.stride
+        cdef int32_t* survivors = self.survivors + worker * self.table.stride
         cdef float* scratch
         cdef double norm = self.rows.norm_of[i]
         cdef Py_ssize_t c, count
         if not (self.filtering and norm < LONGEST * LONGEST and row.count < LONGEST_ROW):
             for c in range(self.n_centers):
-                rivals[c] = c
-            return self.decide(&row, norm, rivals, self.n_centers, NULL)
+                survivors[c] = c
+            return self.decide(&row, norm, survivors, self.n_centers, NULL)
         scratch = self.scratch + worker * self.table.stride
-        count = self.rows.tiles.sparse_rivals(&row, length_above(norm), &self.table, scratch, rivals)
+        count = self.rows.micro.sparse_survivors(&row, length_above(norm), &self.table, scratch, survivors)
         if count == 1:
-            return rivals[0]
+            return survivors[0]
         if count < MANY_RIVALS or self.centers.has_tiny:
-            return self.decide(&row, norm, rivals, count, NULL)
+            return self.decide(&row, norm, survivors, count, NULL)
         self.mark_overlaps(&row, <int32_t*>scratch)
-        return self.decide(&row, norm, rivals, count, <int32_t*>scratch)
+        return self.decide(&row, norm, survivors, count, <int32_t*>scratch)
 
     cdef void mark_overlaps(self, const pm_sparse_row* row, int32_t* overlaps) noexcept nogil:
         """Mark the centres that share a feature with the row. Text often ties with all the others."""
@@ -104,13 +103,13 @@ cdef class SparseNearest:
                 overlaps[c] |= line[c] != 0
 
     cdef int32_t decide(
-        self, const pm_sparse_row* row, double norm, int32_t* rivals, Py_ssize_t count, int32_t* overlaps
+        self, const pm_sparse_row* row, double norm, int32_t* survivors, Py_ssize_t count, int32_t* overlaps
     ) noexcept nogil:
         cdef double squared, least = INFINITY
         cdef int32_t c, winner = 0
         cdef Py_ssize_t i
         for i in range(count):
-            c = rivals[i]
+            c = survivors[i]
             if overlaps and not overlaps[c]:  # what the canonical formula comes to
                 squared = norm + (self.centers.norms[c].high + self.centers.norms[c].low)
             else:

@@ -1,5 +1,5 @@
 from protomeans._arrays import Doubles, Indices
-from protomeans._kernels.sparse_rows import SparseRows
+from protomeans._kernels.sparse.rows import SparseRows
 
 class SparseSeedDistances:
     squared: Doubles

@@ -9,10 +9,10 @@ from cython cimport final
 from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 
-from protomeans._kernels.buffers cimport Arena, ceil_div, doubles
-from protomeans._kernels.runtime cimport Body, parallel_for
-from protomeans._kernels.sparse_rows cimport Compensated, SparseRows, add_square
-from protomeans._kernels.tiles cimport PARTIALS, pm_sparse_row, sparse_column, sparse_value
+from protomeans._kernels.core.buffers cimport Arena, ceil_div, doubles
+from protomeans._kernels.core.microkernels cimport PARTIALS, pm_sparse_row, sparse_column, sparse_value
+from protomeans._kernels.core.runtime cimport Body, parallel_for
+from protomeans._kernels.sparse.rows cimport Compensated, SparseRows, add_square
 
 
 cdef enum:
@@ -125,7 +125,7 @@ cdef class SparseSeedDistances:
             sums[c] = 0
         for i in range(block * BLOCK, min((block + 1) * BLOCK, self.rows.n_rows)):
             row, weight, nearest, marks = self.rows.row(i), self.rows.weight(i), self.nearest[i], 0
-            self.rows.tiles.sparse_distances(&row, self.group, self.norms, squared)
+            self.rows.micro.sparse_distances(&row, self.group, self.norms, squared)
             for c in range(PARTIALS):
                 marks |= (squared[c] < nearest) << c
             for c in range(PARTIALS):
@@ -141,7 +141,7 @@ cdef class SparseSeedDistances:
         for i in range(block * BLOCK, min((block + 1) * BLOCK, self.rows.n_rows)):
             if self.marks[i] >> self.winner & 1:
                 row = self.rows.row(i)
-                self.rows.tiles.sparse_distances(&row, self.group, self.norms, squared)
+                self.rows.micro.sparse_distances(&row, self.group, self.norms, squared)
                 self.nearest[i] = squared[self.winner]
 
 

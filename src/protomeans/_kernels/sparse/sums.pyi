@@ -1,6 +1,5 @@
 from protomeans._arrays import Doubles, Labels
-from protomeans._kernels.sparse_centers import SparseCenters
-from protomeans._kernels.sparse_rows import SparseRows
+from protomeans._kernels.sparse.rows import SparseCenters, SparseRows
 
 class SparseSums:
     weights: Doubles

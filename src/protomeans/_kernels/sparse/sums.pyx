@@ -10,12 +10,11 @@ from cython cimport final
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.anchors cimport anchored_mean, is_normal
-from protomeans._kernels.buffers cimport Arena, checked_labels, doubles
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.sparse_centers cimport SparseCenters
-from protomeans._kernels.sparse_rows cimport SparseRows
-from protomeans._kernels.tiles cimport pm_sparse_row, prefetch, sparse_column, sparse_value
+from protomeans._kernels.core.anchors cimport anchored_mean, is_normal
+from protomeans._kernels.core.buffers cimport Arena, checked_labels, doubles
+from protomeans._kernels.core.microkernels cimport pm_sparse_row, prefetch, sparse_column, sparse_value
+from protomeans._kernels.core.runtime cimport parallel_for
+from protomeans._kernels.sparse.rows cimport SparseCenters, SparseRows
 
 
 cdef enum:

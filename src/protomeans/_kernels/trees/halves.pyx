@@ -12,16 +12,15 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.anchors cimport anchored_mean
-from protomeans._kernels.buffers cimport Arena, address, ceil_div, doubles
-from protomeans._kernels.distances cimport center_rows
-from protomeans._kernels.node_rows cimport checked_starts
-from protomeans._kernels.pairs cimport Pairs
-from protomeans._kernels.rows cimport ANY_ROWS, Rows
-from protomeans._kernels.runtime cimport parallel_for
-from protomeans._kernels.tiles cimport (
-    COUNT, FAR, LANES, PARTIALS, TOUCHED, W_JOINED, W_LEFT, WQ_JOINED, WQ_LEFT, prefetch,
+from protomeans._kernels.core.anchors cimport anchored_mean
+from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, doubles
+from protomeans._kernels.core.distances cimport center_rows
+from protomeans._kernels.core.microkernels cimport (
+    COUNT, FAR, LANES, PARTIALS, TOUCHED, WQ_JOINED, WQ_LEFT, W_JOINED, W_LEFT, prefetch,
 )
+from protomeans._kernels.core.rows cimport ANY_ROWS, Rows
+from protomeans._kernels.core.runtime cimport parallel_for
+from protomeans._kernels.trees.pairs cimport Pairs
 
 
 cdef enum:
@@ -176,7 +175,7 @@ cdef class Halves:
             block.unswept += 1
         found = block.unswept - block.begin - skipped
         if self.started:
-            found = self.rows.tiles.list_at_most(self.expiries + block.begin + skipped, found, limit, positions)
+            found = self.rows.micro.list_at_most(self.expiries + block.begin + skipped, found, limit, positions)
         else:
             for i in range(found):
                 positions[i] = i
@@ -219,7 +218,7 @@ cdef class Halves:
 
         for i in range(LANES):
             ids[i] = node if i < count else -1
-        sides = self.rows.tiles.choose_sides(&self.pairs.c, pointers, self.rows.is_double, ids, gaps)
+        sides = self.rows.micro.choose_sides(&self.pairs.c, pointers, self.rows.is_double, ids, gaps)
         if sides < 0:
             self.failed = True
             return
@@ -237,7 +236,7 @@ cdef class Halves:
                 mover_weights[n_entries], mover_weights[n_entries + 1] = weight, -weight
                 n_entries += 1 + started
         block.n_moved += n_moved
-        self.rows.tiles.accumulate(
+        self.rows.micro.accumulate(
             movers, self.rows.is_double, self.rows.n_features, self.anchors + 2 * node * self.stride,
             mover_sides, mover_weights, n_entries, self.partials + 2 * index * self.record_size,
         )
@@ -313,7 +312,7 @@ cdef class Halves:
         for i in range(begin, end):
             weight = self.rows.weights[self.members[i]] if self.rows.weights else 1
             if self.label_of[i] == half and weight:
-                self.rows.tiles.accumulate(
+                self.rows.micro.accumulate(
                     self.rows.locate(self.members + i, 1, worker), self.rows.is_double, self.rows.n_features,
                     self.anchors, &record, &weight, 1, self.totals,
                 )
@@ -335,3 +334,50 @@ cdef void settle_nodes(void* halves, Py_ssize_t begin, Py_ssize_t end, int worke
     cdef Py_ssize_t node
     for node in range(begin, end):
         (<Halves>halves).settle(node, worker)
+
+
+cdef const Py_ssize_t* checked_starts(starts, Py_ssize_t n_members) except NULL:
+    if len(starts) < 2 or starts[0] != 0 or starts.max() != n_members or np.diff(starts).min() < 1:
+        raise ValueError(f"The starts must rise from 0 to {n_members}.")
+    return <Py_ssize_t*>address(starts, np.intp, len(starts))
+
+
+def draw(shares, starts, fractions):
+    """The position at each node's fraction of the running sum of its shares, or -1 if all are 0."""
+    cdef Py_ssize_t node, i, n_nodes = len(starts) - 1
+    cdef const Py_ssize_t* bounds = checked_starts(starts, len(shares))
+    cdef const double* share_of = doubles(shares, len(shares))
+    cdef const double* fraction_of = doubles(fractions, n_nodes)
+    cdef double goal, running
+    positions = np.full(n_nodes, -1, np.intp)
+    cdef Py_ssize_t* position_of = <Py_ssize_t*>address(positions, np.intp, n_nodes)
+    with nogil:
+        for node in range(n_nodes):
+            goal = running = 0
+            for i in range(bounds[node], bounds[node + 1]):
+                goal += share_of[i]
+            goal *= fraction_of[node]
+            for i in range(bounds[node], bounds[node + 1]):
+                if share_of[i] > 0:
+                    position_of[node] = i
+                    running += share_of[i]
+                    if running > goal:
+                        break
+    return positions
+
+
+def divide(rows, labels):
+    """The rows whose label is even, and those whose label is odd, each in their order."""
+    cdef Py_ssize_t i, n = len(rows), n_even = 0, n_odd = 0
+    cdef const Py_ssize_t* row_of = <Py_ssize_t*>address(rows, np.intp, n)
+    cdef const int32_t* label_of = <int32_t*>address(labels, np.int32, n)
+    for i in range(n):
+        n_odd += label_of[i] & 1
+    # A row is written to both lists and kept in one, which needs a spare place and no branch.
+    even, odd = np.empty(n - n_odd + 1, np.intp), np.empty(n_odd + 1, np.intp)
+    cdef Py_ssize_t* evens = <Py_ssize_t*>address(even, np.intp, n - n_odd + 1)
+    cdef Py_ssize_t* odds = <Py_ssize_t*>address(odd, np.intp, n_odd + 1)
+    for i in range(n):
+        evens[n_even] = odds[i - n_even] = row_of[i]
+        n_even += 1 - (label_of[i] & 1)
+    return even[:n_even], odd[:n_odd]

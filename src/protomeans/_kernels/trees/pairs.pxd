@@ -1,6 +1,6 @@
-from protomeans._kernels.buffers cimport Arena
-from protomeans._kernels.rows cimport Rows
-from protomeans._kernels.tiles cimport pm_pairs
+from protomeans._kernels.core.buffers cimport Arena
+from protomeans._kernels.core.microkernels cimport pm_pairs
+from protomeans._kernels.core.rows cimport Rows
 
 
 cdef class Pairs:

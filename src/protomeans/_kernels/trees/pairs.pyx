@@ -5,9 +5,9 @@ import numpy as np
 from cython cimport final
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.buffers cimport address, ceil_div, round_up
-from protomeans._kernels.distances cimport center_rows
-from protomeans._kernels.tiles cimport LANES, PARTIALS
+from protomeans._kernels.core.buffers cimport address, ceil_div, round_up
+from protomeans._kernels.core.distances cimport center_rows
+from protomeans._kernels.core.microkernels cimport LANES, PARTIALS
 
 
 cdef enum:
@@ -53,7 +53,7 @@ cdef class Descent:
         for i in range(LANES):
             places[i] = 0
         while all_places >= 0:
-            sides = self.rows.tiles.choose_sides(&self.pairs.c, pointers, self.rows.is_double, places, NULL)
+            sides = self.rows.micro.choose_sides(&self.pairs.c, pointers, self.rows.is_double, places, NULL)
             if sides < 0:
                 self.failed = True
                 return

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.chunk_results import Features, Sample, Sums, TopRows, drawn_rows, first_copies
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.refill import farthest_first
-from protomeans._algorithms.strategy import Assignment
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
-from protomeans._kernels.sums import ClusterSums
+from protomeans._kernels.core.sums import ClusterSums
+from protomeans._sources.dask.chunk_results import Features, Sample, Sums, TopRows, drawn_rows, first_copies
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.refill import farthest_first
+from protomeans._sources.strategies import Assignment
 
 _COMPARED_VALUES = 1 << 18
 

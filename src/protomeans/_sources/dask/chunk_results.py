@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from protomeans._algorithms.source import Moments
 from protomeans._arrays import Doubles, Floats, Indices
+from protomeans._sources.source import Moments
 
 
 @dataclass(frozen=True)

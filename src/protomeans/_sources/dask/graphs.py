@@ -13,11 +13,11 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from protomeans._algorithms.chunk import Chunk, ChunkSource, Settings
-from protomeans._algorithms.dask_arrays import GraphArray
-from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array, Doubles, Floats
 from protomeans._machine import available_memory, require_memory
+from protomeans._sources.dask.arrays import GraphArray
+from protomeans._sources.dask.chunk import Chunk, ChunkSource, Settings
+from protomeans._sources.source import center_dtype
 
 Result = TypeVar("Result")
 

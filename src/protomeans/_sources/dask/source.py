@@ -6,25 +6,32 @@ import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from protomeans._algorithms import dask_graphs
-from protomeans._algorithms.chunk import Chunk, Settings
-from protomeans._algorithms.chunk_results import Features, Sums, TopRows
-from protomeans._algorithms.dask_graphs import lazy_labels
-from protomeans._algorithms.dense import DenseSource
-from protomeans._algorithms.float_range import check_underflow, finite
-from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.source import Moments, center_dtype, total_scatter
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._sources.dask import graphs as dask_graphs
+from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.chunk_results import Features, Sums, TopRows
+from protomeans._sources.dask.graphs import lazy_labels
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.float_range import check_underflow, finite
+from protomeans._sources.source import Moments, center_dtype, total_scatter
 
 Result = TypeVar("Result")
 
 # What a kept chunk spends on each row: at least its label and bounds, at most this beside half the row.
 _LEAST_CACHE_BYTES = 32
 _MOST_CACHE_BYTES = 128
+
+
+class _Centered(Protocol):
+    @property
+    def centers(self) -> Floats: ...
+
+    @property
+    def cluster_weights(self) -> Doubles: ...
 
 
 class DaskSource:
@@ -62,7 +69,7 @@ class DaskSource:
         """The weighted sum of squared distances to the nearest centres."""
         return finite(self.gather(Chunk.inertia, operator.add, centers))
 
-    def sizes(self, clustering: Clustering) -> Indices:
+    def sizes(self, clustering: _Centered) -> Indices:
         """The number of rows in each cluster, which costs a pass only if they are weighted."""
         if self.is_weighted:
             return self.gather(Chunk.sizes, operator.add, clustering.centers)
@@ -74,7 +81,7 @@ class DaskSource:
         finite(whole.scatters[0])
         return whole.means[0], np.sqrt(features.scatters / whole.weights[0]), features.low, features.high
 
-    def same_clusters(self, first: Clustering, second: Clustering) -> bool:
+    def same_clusters(self, first: _Centered, second: _Centered) -> bool:
         merge: Callable[[Labels, Labels], Labels] = np.minimum
         least, negated_greatest = self.gather(Chunk.label_pairs, merge, first.centers, second.centers)
         return bool((least >= -negated_greatest).all())

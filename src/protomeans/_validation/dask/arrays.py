@@ -12,13 +12,13 @@ from dask.array.core import from_array
 from dask.array.wrap import ones
 from dask.highlevelgraph import HighLevelGraph
 
-from protomeans._algorithms.dask_arrays import GraphArray, graph_array, is_dask_array
-from protomeans._algorithms.dask_graphs import unique_name
-from protomeans._algorithms.sliced import is_sliced
 from protomeans._arrays import Array, Doubles
-from protomeans._estimators.arrays import as_real_array, check_table_shape, check_weights, weights_error
-from protomeans._estimators.dask_frames import frame_array, is_dask_frame
-from protomeans._estimators.frames import dense_values
+from protomeans._sources.dask.arrays import GraphArray, graph_array, is_dask_array
+from protomeans._sources.dask.graphs import unique_name
+from protomeans._sources.sliced import is_sliced
+from protomeans._validation.arrays import as_real_array, check_table_shape, check_weights, weights_error
+from protomeans._validation.dask.frames import frame_array, is_dask_frame
+from protomeans._validation.tables.frames import dense_values
 
 
 def as_table(X: Any) -> Any:

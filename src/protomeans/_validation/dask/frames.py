@@ -9,11 +9,11 @@ from typing import Any
 import dask
 import numpy as np
 
-from protomeans._algorithms.dask_arrays import GraphArray
-from protomeans._algorithms.dask_graphs import unique_name
 from protomeans._arrays import Array
-from protomeans._estimators.frames import column_names, frame_values
-from protomeans._estimators.vectors import holds_vectors
+from protomeans._sources.dask.arrays import GraphArray
+from protomeans._sources.dask.graphs import unique_name
+from protomeans._validation.tables.frames import column_names, frame_values
+from protomeans._validation.tables.vectors import holds_vectors
 
 
 def is_dask_frame(X: object) -> bool:

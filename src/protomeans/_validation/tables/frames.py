@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._estimators.arrays import as_real_array
-from protomeans._estimators.caller import warn
-from protomeans._estimators.conversions import computed, is_arrow_array, is_instance
-from protomeans._estimators.vectors import holds_vectors, vector_rows
 from protomeans._machine import require_memory
+from protomeans._validation.arrays import as_real_array
+from protomeans._validation.caller import warn
+from protomeans._validation.conversions import computed, is_arrow_array, is_instance
+from protomeans._validation.tables.vectors import holds_vectors, vector_rows
 
 # Where libraries keep the names. Arrow's `columns` are the arrays themselves, so it comes last.
 _NAME_ATTRIBUTES = ("column_names", "colnames", "columns")

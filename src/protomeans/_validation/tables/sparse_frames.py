@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.source import center_dtype
 from protomeans._arrays import Array
-from protomeans._estimators.arrays import as_real_array, check_table_shape
-from protomeans._estimators.conversions import is_instance
-from protomeans._estimators.frames import column_names, column_values, is_sparse_dtype, missing_value_error
 from protomeans._machine import require_memory
+from protomeans._sources.source import center_dtype
+from protomeans._validation.arrays import as_real_array, check_table_shape
+from protomeans._validation.conversions import is_instance
+from protomeans._validation.tables.frames import (
+    column_names,
+    column_values,
+    is_sparse_dtype,
+    missing_value_error,
+)
 
 
 def is_sparse_frame(X: Any) -> bool:

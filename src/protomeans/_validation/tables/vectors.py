@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._estimators.arrays import as_real_array, is_sequence, require_equal_lengths
-from protomeans._estimators.conversions import is_arrow_array, is_instance
 from protomeans._machine import require_memory
+from protomeans._validation.arrays import as_real_array, is_sequence, require_equal_lengths
+from protomeans._validation.conversions import is_arrow_array, is_instance
 
 _ARROW_LISTS = ("ListType", "LargeListType", "FixedSizeListType", "ListViewType", "LargeListViewType")
 

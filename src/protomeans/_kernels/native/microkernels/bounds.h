@@ -1,4 +1,4 @@
-/* Upkeep of the triangle-inequality bounds, in distances within the frame.
+/* Upkeep of the triangle-inequality bounds, in distances in packed units.
  *
  * A bound matters only while it is positive, and then it must not be too large. Multiplying by KEEP
  * outweighs the roundings of one subtraction. The drifts carry the slack for the rest: see codebook.pyx. */
@@ -6,13 +6,13 @@
 #define KEEP (1 - 0x1p-21f)
 
 /* Added to a score, this is at most the squared distance. */
-INLINE vfloat shrunk_norms_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t row) {
-    return norms_of(frame, batch, row) * (1 - 2 * frame->error);
+INLINE vfloat shrunk_norms_of(const pm_packing *packing, const pm_batch *batch, ptrdiff_t row) {
+    return norms_of(packing, batch, row) * (1 - 2 * packing->error);
 }
 
 /* Only the best-scoring centre can be nearer than the second least score says. If the recheck chose
  * another, that one is within the limit, and the gap comes out negative. */
-static void row_gaps(const pm_frame *frame, const pm_batch *batch, float *gaps) {
+static void row_gaps(const pm_packing *packing, const pm_batch *batch, float *gaps) {
     for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH) {
         const float *scores = scores_of(batch, row);
         vfloat least = splat(PM_CENTER_LIMIT), second = least;
@@ -21,7 +21,7 @@ static void row_gaps(const pm_frame *frame, const pm_batch *batch, float *gaps) 
             second = vmin(second, vmin(high, vmax(least, low)));
             least = vmin(least, low);
         }
-        vfloat lower = root_below(vmax(second + shrunk_norms_of(frame, batch, row), splat(PM_TINY)));
+        vfloat lower = root_below(vmax(second + shrunk_norms_of(packing, batch, row), splat(PM_TINY)));
         store(gaps + row, lower - load(batch->uppers + row));
     }
 }
@@ -41,9 +41,9 @@ static ptrdiff_t shrink_gaps(float *restrict gaps, const int32_t *labels, const 
 }
 
 /* Let t be the least of D - r² over the rows, where r is a row's upper bound, and R the largest r.
- * For t > 0, √(r² + t) - r falls as r grows, so √(R² + t) - R is a margin for all rows at one root a centre.
+ * For t > 0, √(r² + t) - r falls as r grows, so √(R² + t) - R is a gap for all rows at one root a centre.
  * For t ≤ 0 it is negative, which is all that matters. The batch's `best` is used up. */
-static void set_margins(const pm_frame *frame, const pm_batch *shared, float *margins) {
+static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, float *gaps) {
     const pm_batch batch = *shared;
     ptrdiff_t n_rows = batch.n_panels * PM_LANES;
     float *floors = batch.best;
@@ -51,7 +51,7 @@ static void set_margins(const pm_frame *frame, const pm_batch *shared, float *ma
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
         vfloat upper = load(batch.uppers + row);
         largest = vmax(largest, upper);
-        store(floors + row, shrunk_norms_of(frame, &batch, row) - upper * upper * (1 + 0x1p-21f));
+        store(floors + row, shrunk_norms_of(packing, &batch, row) - upper * upper * (1 + 0x1p-21f));
     }
     float radius = -lane_min(-largest);
 
@@ -70,37 +70,37 @@ static void set_margins(const pm_frame *frame, const pm_batch *shared, float *ma
         vfloat squared = vmax(load(least_of + first) + radius * radius, splat(PM_TINY));
         store(least_of + first, root_below(squared) - radius);
     }
-    for (ptrdiff_t slot = 0; slot < batch.n_slots; slot++) margins[batch.ids[slot]] = least_of[slot];
+    for (ptrdiff_t slot = 0; slot < batch.n_slots; slot++) gaps[batch.ids[slot]] = least_of[slot];
 }
 
-/* Padding holds margins that mean nothing, so it is masked out of the lists. */
+/* Padding holds gaps that mean nothing, so it is masked out of the lists. */
 INLINE uint64_t real_centers(ptrdiff_t first, ptrdiff_t n_centers) {
     return UINT64_MAX >> (64 - clamp_count(n_centers - first, 64));
 }
 
-static ptrdiff_t shrink_margins(float *margins, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids) {
+static ptrdiff_t shrink_block_gaps(float *gaps, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids) {
     ptrdiff_t found = 0;
     for (ptrdiff_t first = 0; first < n_centers; first += 64) {
         uint64_t bits = 0;
         for (ptrdiff_t i = 0, at = first; i < 64 && at < n_centers; i += WIDTH, at += WIDTH) {
-            pm_prefetch(margins + at + n_centers + 256); /* the bundles that come next */
-            vfloat margin = (load(margins + at) - load(drifts + at)) * KEEP;
-            store(margins + at, margin);
-            bits |= mask_bits(at_most(margin, splat(reach))) << i;
+            pm_prefetch(gaps + at + n_centers + 256); /* the blocks that come next */
+            vfloat gap = (load(gaps + at) - load(drifts + at)) * KEEP;
+            store(gaps + at, gap);
+            bits |= mask_bits(at_most(gap, splat(reach))) << i;
         }
         found = append_bits(ids, found, first, bits & real_centers(first, n_centers));
     }
     return found;
 }
 
-static ptrdiff_t shift_margins(float *margins, ptrdiff_t n_centers, float above, float growth, int32_t *ids) {
+static ptrdiff_t shift_block_gaps(float *gaps, ptrdiff_t n_centers, float above, float growth, int32_t *ids) {
     ptrdiff_t found = 0;
     for (ptrdiff_t first = 0; first < n_centers; first += 64) {
         uint64_t bits = 0;
         for (ptrdiff_t i = 0, at = first; i < 64 && at < n_centers; i += WIDTH, at += WIDTH) {
-            vfloat margin = load(margins + at);
-            store(margins + at, margin - growth);
-            bits |= (mask_bits(at_most(margin, splat(growth))) & ~mask_bits(at_most(margin, splat(above)))) << i;
+            vfloat gap = load(gaps + at);
+            store(gaps + at, gap - growth);
+            bits |= (mask_bits(at_most(gap, splat(growth))) & ~mask_bits(at_most(gap, splat(above)))) << i;
         }
         found = append_bits(ids, found, first, bits & real_centers(first, n_centers));
     }

@@ -1,21 +1,21 @@
-/* Scores that rule out centres which provably lose. Everything is in the frame.
+/* Scores that rule out centres which provably lose. Everything is in packed units.
  *
  * The score s of row x and centre c is (1 - ε)|c|² - 2x·c, computed to within ε(|x|² + |c|²) + PM_TINY;
- * frame.pyx derives ε. The squared distance is D = |x|² + |c|² - 2x·c. So, leaving out PM_TINY,
+ * packing.pyx derives ε. The squared distance is D = |x|² + |c|² - 2x·c. So, leaving out PM_TINY,
  *
  *     s - ε|x|²  ≤  D - |x|²  ≤  s + ε|x|² + 2ε|c|².
  *
  * Hence c loses to the best-scoring centre b if s(c) > s(b) + 2ε(|x|² + |b|²), which is the row's limit.
  * The packed norm n is |x|² to within a share ε, so s + (1 - 2ε)n ≤ D, and D(b) ≤ limit + (1 + ε)n. */
 
-#define MOST 8 /* vectors of rows, or centres, along one side of a register tile */
+#define MOST 8 /* vectors of rows, or centres, along one side of a register block */
 
-INLINE const float *lanes_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t row) {
-    return batch->panels + (size_t)row / PM_LANES * (size_t)frame->panel_size + (size_t)row % PM_LANES;
+INLINE const float *lanes_of(const pm_packing *packing, const pm_batch *batch, ptrdiff_t row) {
+    return batch->panels + (size_t)row / PM_LANES * (size_t)packing->panel_size + (size_t)row % PM_LANES;
 }
 
-INLINE vfloat norms_of(const pm_frame *frame, const pm_batch *batch, ptrdiff_t row) {
-    return load(lanes_of(frame, batch, row) + norms_at(frame));
+INLINE vfloat norms_of(const pm_packing *packing, const pm_batch *batch, ptrdiff_t row) {
+    return load(lanes_of(packing, batch, row) + norms_at(packing));
 }
 
 /* The scores of a vector of rows. Each slot's are PM_LANES after the last's. */
@@ -30,13 +30,13 @@ INLINE void fetch_ahead(pm_batch *batch) {
 }
 
 /* `wide` vectors of rows from `row` on, against the `tall` centres from `slot` on. */
-INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t slot,
+INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t slot,
                        ptrdiff_t row, int quantized, int wide, int tall) {
     const int32_t *ids = batch->ids + slot;
     const float *lanes[MOST], *words[MOST];
     vfloat scores[MOST][MOST];
-    UNROLL for (int v = 0; v < wide; v++) lanes[v] = lanes_of(frame, batch, row + v * WIDTH);
-    UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * frame->center_size;
+    UNROLL for (int v = 0; v < wide; v++) lanes[v] = lanes_of(packing, batch, row + v * WIDTH);
+    UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * packing->center_size;
 
     ptrdiff_t at = 0;
     if (quantized) {
@@ -52,10 +52,10 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batc
                 UNROLL for (int v = 0; v < wide; v++)
                     dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_int(word));
             }
-        } while (++at < frame->n_words);
+        } while (++at < packing->n_words);
         UNROLL for (int c = 0; c < tall; c++) {
             UNROLL for (int v = 0; v < wide; v++)
-                scores[v][c] = vfma(to_float(dots[v][c]) * load(lanes[v] + steps_at(frame)),
+                scores[v][c] = vfma(to_float(dots[v][c]) * load(lanes[v] + steps_at(packing)),
                                     splat(centers->steps[ids[c]]), splat(centers->offsets[ids[c]]));
         }
     } else {
@@ -68,7 +68,7 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batc
                 UNROLL for (int v = 0; v < wide; v++)
                     scores[v][c] = vfma(load(lanes[v] + at * PM_LANES), splat(words[c][at]), scores[v][c]);
             }
-        } while (++at < frame->n_words);
+        } while (++at < packing->n_words);
     }
 
     UNROLL for (int v = 0; v < wide; v++, row += WIDTH) {
@@ -82,10 +82,10 @@ INLINE void score_tile(const pm_frame *frame, const pm_centers *centers, pm_batc
     }
 }
 
-/* The squarest tile that the registers hold needs the fewest loads. */
-INLINE void score_from(pm_frame frame, pm_centers centers, pm_batch batch, ptrdiff_t first_slot, int quantized) {
+/* The squarest block that the registers hold needs the fewest loads. */
+INLINE void score_from(pm_packing packing, pm_centers centers, pm_batch batch, ptrdiff_t first_slot, int quantized) {
     ptrdiff_t n_rows = batch.n_panels * PM_LANES, row = 0, slot;
-    ptrdiff_t n_turns = (batch.n_slots - first_slot) * n_rows * frame.n_words / (REGISTERS / 2 * WIDTH) + 1;
+    ptrdiff_t n_turns = (batch.n_slots - first_slot) * n_rows * packing.n_words / (REGISTERS / 2 * WIDTH) + 1;
     batch.ahead_step = batch.ahead_bytes >= 64 * n_turns ? 64 : (int32_t)batch.ahead_bytes / (int32_t)n_turns + 1;
     if (first_slot == 0)
         for (ptrdiff_t at = 0; at < n_rows; at += WIDTH) store(batch.best + at, splat(INFINITY));
@@ -93,30 +93,30 @@ INLINE void score_from(pm_frame frame, pm_centers centers, pm_batch batch, ptrdi
     if (REGISTERS >= 32 && (!quantized || WIDTH < PM_LANES)) {
         for (; row + 4 * WIDTH <= n_rows; row += 4 * WIDTH)
             for (slot = first_slot; slot < batch.n_slots; slot += 4)
-                score_tile(&frame, &centers, &batch, slot, row, quantized, 4, 4);
+                score_block(&packing, &centers, &batch, slot, row, quantized, 4, 4);
     }
     for (; row + 2 * WIDTH <= n_rows; row += 2 * WIDTH) {
         for (slot = first_slot; REGISTERS >= 32 && slot + 8 <= batch.n_slots; slot += 8)
-            score_tile(&frame, &centers, &batch, slot, row, quantized, 2, 8);
-        for (; slot < batch.n_slots; slot += 4) score_tile(&frame, &centers, &batch, slot, row, quantized, 2, 4);
+            score_block(&packing, &centers, &batch, slot, row, quantized, 2, 8);
+        for (; slot < batch.n_slots; slot += 4) score_block(&packing, &centers, &batch, slot, row, quantized, 2, 4);
     }
     if (WIDTH == PM_LANES && row < n_rows) {
         for (slot = first_slot; slot < batch.n_slots; slot += 4)
-            score_tile(&frame, &centers, &batch, slot, row, quantized, 1, 4);
+            score_block(&packing, &centers, &batch, slot, row, quantized, 1, 4);
     }
 }
 
-static void score(const pm_frame *frame, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
-    if (frame->quantized) score_from(*frame, *centers, *batch, first_slot, 1);
-    else score_from(*frame, *centers, *batch, first_slot, 0);
+static void score(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
+    if (packing->quantized) score_from(*packing, *centers, *batch, first_slot, 1);
+    else score_from(*packing, *centers, *batch, first_slot, 0);
 }
 
 /* At least 2ε(|x|² + |c|²) + 2 PM_TINY, for any centre with s + (1 - 2ε)n ≤ `squared`.
  *
  * |c|² ≤ (|x| + √D)² ≤ 1.25|x|² + 5D. Putting in the upper bound on D and solving for |c|² costs a
  * factor under 1 + 32ε if ε ≤ 1/128. Past ε = 1/8 the error analysis no longer holds. */
-INLINE vfloat doubt(const pm_frame *frame, const pm_centers *centers, vfloat norms, vfloat squared) {
-    float error = frame->error;
+INLINE vfloat tolerance(const pm_packing *packing, const pm_centers *centers, vfloat norms, vfloat squared) {
+    float error = packing->error;
     if (error > 0x1p-3f) return splat(INFINITY);
     vfloat center_norms = splat(centers->max_norm);
     if (error <= 0x1p-7f)
@@ -125,21 +125,21 @@ INLINE vfloat doubt(const pm_frame *frame, const pm_centers *centers, vfloat nor
 }
 
 /* Returns the rows' limit, and sets their upper bound. Rows too far out to be trusted get INFINITY and PM_FAR. */
-INLINE vfloat limit_above(const pm_frame *frame, const pm_centers *centers, vfloat norms, vfloat best, vfloat *upper) {
-    vfloat limit = best + doubt(frame, centers, norms, vmax(best + norms, splat(0)));
-    vfloat squared = vmax(vfma(norms, splat(1 + frame->error), limit), splat(4 * PM_TINY));
+INLINE vfloat limit_above(const pm_packing *packing, const pm_centers *centers, vfloat norms, vfloat best, vfloat *upper) {
+    vfloat limit = best + tolerance(packing, centers, norms, vmax(best + norms, splat(0)));
+    vfloat squared = vmax(vfma(norms, splat(1 + packing->error), limit), splat(4 * PM_TINY));
     vmask trusted = at_most(squared, splat(PM_TRUST_LIMIT));
     *upper = choose(trusted, root_above(squared), splat(PM_FAR));
     return choose(trusted, limit, splat(INFINITY));
 }
 
-static void set_limits(const pm_frame *shared_frame, const pm_centers *shared_centers, pm_batch *shared, int again) {
-    const pm_frame frame = *shared_frame;
+static void set_limits(const pm_packing *shared_packing, const pm_centers *shared_centers, pm_batch *shared, int again) {
+    const pm_packing packing = *shared_packing;
     const pm_centers centers = *shared_centers;
     const pm_batch batch = *shared;
     for (ptrdiff_t row = 0; row < batch.n_panels * PM_LANES; row += WIDTH) {
-        vfloat upper, norms = norms_of(&frame, &batch, row);
-        store(batch.limits + row, limit_above(&frame, &centers, norms, load(batch.best + row), &upper));
+        vfloat upper, norms = norms_of(&packing, &batch, row);
+        store(batch.limits + row, limit_above(&packing, &centers, norms, load(batch.best + row), &upper));
         store(batch.uppers + row, again ? vmin(upper, load(batch.uppers + row)) : upper);
     }
 }
@@ -147,24 +147,24 @@ static void set_limits(const pm_frame *shared_frame, const pm_centers *shared_ce
 INLINE ptrdiff_t pick_vectors(const pm_batch *batch, ptrdiff_t row, int wide, int32_t *undecided, ptrdiff_t found) {
     const float *scores[2];
     vfloat limit[2];
-    vint winner[2], contenders[2];
+    vint winner[2], candidates[2];
     UNROLL for (int v = 0; v < wide; v++) {
         scores[v] = scores_of(batch, row + v * WIDTH);
         limit[v] = load(batch->limits + row + v * WIDTH);
-        winner[v] = contenders[v] = splat_int(0);
+        winner[v] = candidates[v] = splat_int(0);
     }
     for (const int32_t *ids = batch->ids; ids < batch->ids + batch->n_slots; ids += PM_SLOT_STEP) {
         UNROLL for (int v = 0; v < wide; v++) {
             UNROLL for (int i = 0; i < PM_SLOT_STEP; i++, scores[v] += PM_LANES) {
-                vmask contends = at_most(load(scores[v]), limit[v]);
-                winner[v] = add_where(contends, winner[v], splat_int(ids[i]));
-                contenders[v] = add_where(contends, contenders[v], splat_int(1));
+                vmask survives = at_most(load(scores[v]), limit[v]);
+                winner[v] = add_where(survives, winner[v], splat_int(ids[i]));
+                candidates[v] = add_where(survives, candidates[v], splat_int(1));
             }
         }
     }
     UNROLL for (int v = 0; v < wide; v++, row += WIDTH) {
         store_int(batch->winners + row, winner[v]);
-        found = append_bits(undecided, found, row, mask_bits(differs(contenders[v], splat_int(1))));
+        found = append_bits(undecided, found, row, mask_bits(differs(candidates[v], splat_int(1))));
     }
     return found;
 }
@@ -176,7 +176,7 @@ static ptrdiff_t pick(pm_batch *shared, int32_t *undecided) {
     return row < n_rows ? pick_vectors(&batch, row, 1, undecided, found) : found;
 }
 
-static ptrdiff_t list_contenders(const pm_batch *batch, ptrdiff_t row, int32_t *contenders) {
+static ptrdiff_t list_candidates(const pm_batch *batch, ptrdiff_t row, int32_t *candidates) {
     const float *scores = scores_of(batch, row);
     const int32_t *ids = batch->ids;
     float limit = batch->limits[row];
@@ -187,7 +187,7 @@ static ptrdiff_t list_contenders(const pm_batch *batch, ptrdiff_t row, int32_t *
         float right = four[2 * PM_LANES] < four[3 * PM_LANES] ? four[2 * PM_LANES] : four[3 * PM_LANES];
         if ((left < right ? left : right) > limit) continue;
         UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) {
-            contenders[found] = ids[first + i];
+            candidates[found] = ids[first + i];
             found += four[i * PM_LANES] <= limit;
         }
     }

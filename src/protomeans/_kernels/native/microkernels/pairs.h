@@ -1,7 +1,7 @@
 /* Which of two centres is nearer, for a row in each lane.
  *
  * Where rows and centres are both float32, a float32 sum of squared differences is the filter. Its terms
- * are all positive, so its error is relative wherever the data lies, and it needs no frame. */
+ * are all positive, so its error is relative wherever the data lies, and it needs no packing. */
 
 #define PAIR_LIMIT 0x1p100f /* an overflowed squared distance is at least this */
 

@@ -1,4 +1,4 @@
-/* Which rows a candidate of k-means++ may improve, and by how much at most. Everything is in the frame.
+/* Which rows a candidate of k-means++ may improve, and by how much at most. Everything is in packed units.
  *
  * A filter finds for each row a `room`, and for each candidate a score s, such that the row's improvement, if
  * it has one, is less than room - s. Where D or the row is too large to trust, the room is infinite. */
@@ -7,15 +7,15 @@
 INLINE double sum_above(float sum) { return sum * (1 + 0x1p-13); }
 
 /* By filter.h, s + (1 - 2ε)n is at most the squared distance, as long as ε ≤ 1/8. */
-static void tally_scores(const pm_frame *shared_frame, const pm_batch *shared_batch, const pm_tally *shared) {
-    const pm_frame frame = *shared_frame;
+static void tally_scores(const pm_packing *shared_packing, const pm_batch *shared_batch, const pm_tally *shared) {
+    const pm_packing packing = *shared_packing;
     const pm_batch batch = *shared_batch;
     const pm_tally tally = *shared;
     ptrdiff_t n_rows = batch.n_panels * PM_LANES;
-    float *rooms = batch.limits, trust_limit = frame.error <= 0x1p-3f ? PM_TRUST_LIMIT : -1;
+    float *rooms = batch.limits, trust_limit = packing.error <= 0x1p-3f ? PM_TRUST_LIMIT : -1;
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
-        vfloat norms = norms_of(&frame, &batch, row), squared = load(tally.nearest + row);
-        vfloat room = vfma(squared, splat(1 + 0x1p-21f), splat(2 * PM_TINY)) - norms * (1 - 2 * frame.error);
+        vfloat norms = norms_of(&packing, &batch, row), squared = load(tally.nearest + row);
+        vfloat room = vfma(squared, splat(1 + 0x1p-21f), splat(2 * PM_TINY)) - norms * (1 - 2 * packing.error);
         store(rooms + row, choose(at_most(norms + squared, splat(trust_limit)), room, splat(INFINITY)));
     }
     for (ptrdiff_t c = 0; c < tally.n_candidates; c++) {

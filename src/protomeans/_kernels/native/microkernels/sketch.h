@@ -1,4 +1,4 @@
-/* Rows at one byte a feature, as a filter for the candidates of k-means++. Everything is in the frame.
+/* Rows at one byte a feature, as a filter for the candidates of k-means++. Everything is in packed units.
  *
  * A row x is kept as y = step · bytes, with |x - y| ≤ e, its slack. Let r = |x - c| be below √D.
  * Then |y - c| ≤ r + e, and so the improvement is
@@ -8,7 +8,7 @@
  * The score s is (1 - ε)|c|² - 2y·c, computed to within ε(|y|² + |c|²); sketch.pyx derives ε.
  * So s + (1 - ε)|y|² ≤ |y - c|², and the room of seeding.h is (√D + e)² - (1 - ε)|y|². */
 
-#define WIDE (WIDTH < PM_LANES ? 2 : 1) /* vectors of rows in a register tile */
+#define WIDE (WIDTH < PM_LANES ? 2 : 1) /* vectors of rows in a register block */
 #define TALL (REGISTERS / 4)            /* and candidates */
 #define LISTED 8                        /* candidates whose marks are listed together */
 #define PAIRS_AHEAD 8                   /* how early scattered lines are asked for */

@@ -33,16 +33,16 @@ INLINE vfloat sparse_bounds(const pm_sparse_row *row, const pm_sparse_table *tab
     UNROLL for (int v = 0; v < n_vectors; v++) {
         vfloat lengths = load(table->lengths + first + v * WIDTH);
         vfloat score = load(table->norms + first + v * WIDTH) - 2 * dots[v];
-        vfloat doubt = error * (lengths * (lengths + 2 * length));
-        store(lowers + first + v * WIDTH, score - doubt);
-        least = vmin(least, score + doubt);
+        vfloat tolerance = error * (lengths * (lengths + 2 * length));
+        store(lowers + first + v * WIDTH, score - tolerance);
+        least = vmin(least, score + tolerance);
     }
     return least;
 }
 
 /* A float32 score |c|² - 2 x·c is off by under (count + 4) 2^-24 |c| (|c| + 2|x|). Twice that is allowed, which
  * also covers the canonical distance's own rounding, but for its share of |x|². That is added to the limit. */
-static ptrdiff_t sparse_rivals(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
+static ptrdiff_t sparse_survivors(const pm_sparse_row *row, float length, const pm_sparse_table *table, float *lowers,
                                int32_t *ids) {
     float error = (float)(row->count + 8) * 0x1p-23f;
     vfloat least = splat(INFINITY);

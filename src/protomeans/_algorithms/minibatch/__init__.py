@@ -1,0 +1,1 @@
+"""Centres that follow batches of rows."""

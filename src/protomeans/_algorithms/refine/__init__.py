@@ -1,0 +1,1 @@
+"""From one local minimum to a better one."""

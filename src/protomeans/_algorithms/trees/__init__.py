@@ -1,0 +1,1 @@
+"""Trees of centres, grown by 2-means."""

@@ -1,0 +1,1 @@
+"""The models whose rows are spread over Dask workers."""

@@ -1,0 +1,1 @@
+"""The models that label a row by descending a tree."""

@@ -1,0 +1,1 @@
+"""Nearest centres: packing, filtering and rechecking."""

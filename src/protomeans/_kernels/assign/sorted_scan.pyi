@@ -1,3 +1,0 @@
-from protomeans._kernels.batch import Assigner
-
-class SortedScan(Assigner): ...

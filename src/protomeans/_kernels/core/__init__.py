@@ -1,0 +1,1 @@
+"""Threads, memory, rows, canonical distances and sums."""

@@ -1,0 +1,1 @@
+"""Centres that move with single rows or small batches."""

@@ -1,0 +1,1 @@
+"""Strategies that skip the pairs that a bound rules out."""

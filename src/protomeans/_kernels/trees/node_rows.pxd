@@ -1,1 +1,0 @@
-cdef const Py_ssize_t* checked_starts(starts, Py_ssize_t n_members) except NULL

@@ -1,0 +1,1 @@
+"""Dense, sparse, sliced and Dask rows behind one protocol, and the choice of kernels for them."""

@@ -1,0 +1,1 @@
+"""Rows in the chunks of a Dask array."""

@@ -1,0 +1,1 @@
+"""What users pass becomes a `Source` or a checked value."""
