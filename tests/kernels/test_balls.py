@@ -38,8 +38,8 @@ def test_balls_spare_most_distances_in_few_dimensions(n_features, algorithm):
     X = np.random.default_rng(0).uniform(size=(40_000, n_features))
     partition = DenseSource(X, algorithm=algorithm).partition(100)
     lloyd(partition, X[:100], max_iter=3)
-    assert isinstance(partition.assignment.kernel, Balls)
-    assert partition.assignment.kernel.n_pairs < 0.12 * 100 * len(X)
+    assert isinstance(partition.assignment.strategy.kernel, Balls)
+    assert partition.assignment.strategy.kernel.n_pairs < 0.12 * 100 * len(X)
 
 
 def test_the_levels_share_one_panel_of_scores():
@@ -59,7 +59,7 @@ def test_balls_are_given_up_when_most_rows_share_a_cell():
     X[::37] *= 1e6
     auto, plain = (DenseSource(X, algorithm=name).partition(50) for name in ("auto", "lloyd"))
     result = lloyd(auto, X[:50], max_iter=5)
-    assert not isinstance(auto.assignment.kernel, Balls)
+    assert not isinstance(auto.assignment.strategy.kernel, Balls)
     assert_array_equal(result.centers, lloyd(plain, X[:50], max_iter=5).centers)
 
 

@@ -1,19 +1,19 @@
-"""Which strategy assigns the rows. All give the same labels, so this decides only the time.
+"""The ways to assign dense rows, and the choice between them. All give the same labels.
 
-- A full scan is the best for small jobs, and while the centres move fast through shapeless data.
-- A tree of balls wins in up to three dimensions.
-- Block bounds win when a row has few centres near it, or when there are many centres.
-- Row bounds win once most rows are safe from a step, since those are not even read.
-
-Costs are in vector instructions for a panel of 16 rows.
+Each strategy estimates what a step would cost it, in vector instructions for a panel of 16 rows.
+`Assignment` starts with the cheapest, and changes when another has become clearly cheaper.
 """
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
 import numpy as np
 
 from protomeans._arrays import Floats, Labels
-from protomeans._kernels.assign.assigner import FullScan
+from protomeans._kernels.assign.assigner import Assigner, FullScan
 from protomeans._kernels.assign.packing import Codebook, Packing
 from protomeans._kernels.core.distances import sample_distances
 from protomeans._kernels.core.rows import Rows
@@ -22,27 +22,209 @@ from protomeans._kernels.pruning.block_bounds import BlockBounds
 from protomeans._kernels.pruning.row_bounds import RowBounds
 
 _PANEL_ROWS = 16
-_SMALL_SCAN = 400_000  # a whole scan that costs less is not worth a thought
-_COSTLY_PANEL = 4000  # from here on, sorting the rows into blocks costs little beside a scan
-_FEW_FEATURES = 3  # with more, a ball around 16 neighbours reaches too many centres
-_BADLY_PRUNED = 0.5  # balls that list a larger share of the centres are given up
-_PRUNED_CLUSTERS, _PRUNED_PAIRS = 6, 300_000  # with fewer, balls do not repay their sort
-_FEW_CLUSTERS = 20  # with no more, every block has a row near some boundary
-_SHAPELESS = 0.75  # if this share of the centres is about as near as the nearest, blocks list most
-_WELL_PRUNED = 0.2  # blocks that list a smaller share of the centres are left to go on
-_MIDDLING_FEATURES = range(24, 48)
-_FEW_RECHECKS = 0.1  # for each row
 _SAMPLE_ROWS = 64
-_SAMPLED_JOB = 64 * _SAMPLE_ROWS
-_QUICK_SCAN = 10 * _SMALL_SCAN  # beside a scan that costs less, a review is dear
+_SMALL_JOB = 400_000  # On a whole scan that costs less, no bound repays its setup.
+
+
+class Job:
+    """The rows, their packing and the latest centres: what a strategy works on and estimates from."""
+
+    def __init__(
+        self, rows: Rows, labels: Labels, centers: Floats, spare_bytes: int, in_memory: bool
+    ) -> None:
+        self.rows, self.labels, self.centers, self.spare_bytes = rows, labels, centers, spare_bytes
+        self.n_rows, self.n_features, self.n_clusters = rows.n_rows, rows.n_features, len(centers)
+        self.scan_cost, self.reading_cost = self.n_clusters * (self.n_features + 4), 40 + 6 * self.n_features
+        self.size = self.scan_cost * self.n_rows / _PANEL_ROWS
+        self.packing = self._best_packing()
+        self.codebook = Codebook(self.packing, self.n_clusters)
+        self.packed_bytes = self.n_rows * self.packing.bytes_per_row
+        # Rows from a file must be read in their stored order, unless their packed copy fits.
+        self.can_sort = in_memory or self.packed_bytes < 0.8 * spare_bytes
+        self.n_steps = 0
+        self.previous_centers: Floats | None = None  # These are kept only for a review.
+
+    def sample(self) -> Floats:
+        """The distances from a few rows to every centre."""
+        return sample_distances(self.rows, self.centers, _SAMPLE_ROWS)
+
+    def _best_packing(self) -> Packing:
+        """Rows of middling width gain from int16, unless it would leave many of them undecided."""
+        if 24 <= self.n_features < 48 and self.size >= _SMALL_JOB and self.n_rows >= 64 * _SAMPLE_ROWS:
+            packing = Packing(self.rows, coarse=True)
+            with np.errstate(all="ignore"):
+                squared = self.sample() ** 2
+                # The mean stands for |x|² + |c|².
+                limits = squared.min(axis=1) + 2 * packing.error * squared.mean(axis=1)
+            if (squared <= limits[:, np.newaxis]).sum() <= 1.1 * _SAMPLE_ROWS:
+                return packing
+        return Packing(self.rows)
+
+
+class Strategy(ABC):
+    """Keeps the job's labels at the nearest centres. It allocates nothing until its first step."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    @abstractmethod
+    def estimate(self) -> float:
+        """The cost of a step, were it to take over now. Infinite where it cannot win."""
+
+    @cached_property
+    @abstractmethod
+    def kernel(self) -> Assigner: ...
+
+    def assign(self) -> None:
+        self.kernel.assign()
+
+    def scored_share(self) -> float:
+        """Of all pairs of a row and a centre, the share that the last step scored."""
+        return self.kernel.n_pairs / (self.job.n_rows * self.job.n_clusters)
+
+    def has_failed(self) -> bool:
+        """Whether the last step showed that its estimate was far too low."""
+        return False
+
+    def is_settled(self) -> bool:
+        """Whether no other strategy is worth an estimate."""
+        return self.scored_share() < 0.2
+
+
+class Scan(Strategy):
+    """No bounds. It wins on small jobs, and while the centres move fast through shapeless data."""
+
+    def estimate(self) -> float:
+        job = self.job
+        is_slow_to_read = job.size >= _SMALL_JOB and (job.n_features >= 256 or not job.can_sort)
+        return job.scan_cost + job.reading_cost * (4 if is_slow_to_read else 1)
+
+    @cached_property
+    def kernel(self) -> Assigner:
+        return FullScan(self.job.codebook, self.job.labels, self.job.spare_bytes)
+
+    def is_settled(self) -> bool:
+        return self.job.size < _SMALL_JOB
+
+
+class BoundEachRow(Strategy):
+    """One bound a row. It wins once most rows are safe from a step, since those are not even read."""
+
+    def estimate(self) -> float:
+        job = self.job
+        return 30 + self._unsafe_share() * (job.scan_cost + 2 * job.reading_cost + 100)
+
+    @cached_property
+    def kernel(self) -> Assigner:
+        return RowBounds(self.job.codebook, self.job.labels, self.job.spare_bytes)
+
+    def is_settled(self) -> bool:
+        return True
+
+    def _unsafe_share(self) -> float:
+        """The share of rows to be read in a step. A row is read when the centres' moves use up its gap."""
+        job = self.job
+        if job.previous_centers is None:
+            return 1
+        # Taking over reads every row, and the run may be expected to last as long again.
+        share = 1 / job.n_steps
+        if job.n_clusters == 1:
+            return share
+        distances = job.sample()
+        nearest, second = np.partition(distances, 1, axis=1)[:, :2].T
+        with np.errstate(all="ignore"):
+            drifts = np.linalg.norm(job.centers - job.previous_centers, axis=1)
+            losses = drifts[distances.argmin(axis=1)] + drifts.max()
+            return share + float(np.fmin(losses / (second - nearest), 1).mean())
+
+
+class BoundEachBlock(Strategy):
+    """A bound for each centre and block of like rows. It wins with many centres, or few near each row."""
+
+    def estimate(self) -> float:
+        job = self.job
+        # With few centres, every block has a row near some boundary.
+        if job.size < _SMALL_JOB or not job.can_sort or not 20 < job.n_clusters <= job.n_rows / 8:
+            return math.inf
+        if job.n_steps > 1 or self._bound_bytes(self._block_size()) > job.spare_bytes:
+            return math.inf
+        if job.scan_cost < 4000 and job.n_features > 4:
+            # Sorting costs much beside such a scan, and is wasted if most centres are near every row.
+            distances = job.sample()
+            if (distances <= 1.5 * distances.min(axis=1, keepdims=True)).mean() >= 0.75:
+                return math.inf
+        return 0.5 * job.scan_cost + job.reading_cost
+
+    @cached_property
+    def kernel(self) -> Assigner:
+        """A full scan comes first, whose labels and distances sort the rows."""
+        self._uppers: Floats | None = np.empty(self.job.n_rows, np.float32)
+        return FullScan(self.job.codebook, self.job.labels, 0, self._uppers)
+
+    def assign(self) -> None:
+        job = self.job
+        if self.kernel.n_pairs and self._uppers is not None:
+            self.kernel = BlockBounds(
+                job.codebook, job.labels, self._uppers, self._block_size(), job.spare_bytes
+            )
+            self._uppers = None
+        self.kernel.assign()
+
+    def _block_size(self) -> int:
+        """In panels. Larger blocks cost less upkeep, and smaller ones list fewer centres."""
+        job, d = self.job, self.job.n_features
+        size = 16 if d <= 4 else 8 if d <= 12 else 4 if d <= 64 else 2
+        while size > 2 and 4 * size * _PANEL_ROWS * job.n_clusters > job.n_rows:
+            size //= 2
+        allowance = max(job.spare_bytes - job.packed_bytes, job.spare_bytes // 4)
+        while self._bound_bytes(size) > max(allowance, self._bound_bytes(2 * size)):
+            size *= 2
+        return size
+
+    def _bound_bytes(self, size: int) -> int:
+        """The gaps, and each thread's scores."""
+        block_rows = size * _PANEL_ROWS
+        n_lists = self.job.n_rows // block_rows + self.job.rows.n_threads * block_rows
+        return 4 * (self.job.n_clusters + 16) * n_lists
+
+
+class BallTree(Strategy):
+    """Balls around rows that lie close together. In over three dimensions they reach too many centres."""
+
+    def estimate(self) -> float:
+        job = self.job
+        repays_its_sort = job.n_clusters >= 6 and job.n_rows * min(job.n_clusters, 128) >= 300_000
+        if job.n_features > 3 or not job.can_sort or job.n_steps > 0 or not repays_its_sort:
+            return math.inf
+        return 0.2 * job.scan_cost + job.reading_cost
+
+    @cached_property
+    def kernel(self) -> Assigner:
+        return Balls(self.job.codebook, self.job.labels, self.job.spare_bytes)
+
+    def has_failed(self) -> bool:
+        return self.scored_share() > 0.5
+
+    def is_settled(self) -> bool:
+        return True
+
+
+# The strategies that each value of `algorithm` allows. The last three are for tests and benchmarks.
+ALLOWED: dict[str, tuple[type[Strategy], ...]] = {
+    "auto": (Scan, BoundEachRow, BoundEachBlock, BallTree),
+    "lloyd": (Scan,),
+    "elkan": (BoundEachRow, BoundEachBlock, BallTree),
+    "rows": (BoundEachRow,),
+    "blocks": (BoundEachBlock,),
+    "balls": (BallTree,),
+}
 
 
 class Assignment:
-    """Keeps `labels` at the nearest centres.
+    """Keeps `labels` at the nearest centres, by the cheapest strategy that `algorithm` allows."""
 
-    `algorithm` is "auto", "lloyd" (no bounds) or "elkan" (bounds); "rows", "blocks" and "balls" force one.
-    Rows that are not `in_memory` are only read in ascending order, unless their packed copy fits.
-    """
+    job: Job
+    strategy: Strategy
 
     def __init__(
         self,
@@ -54,136 +236,33 @@ class Assignment:
         *,
         in_memory: bool = True,
     ) -> None:
-        self.rows, self.labels, self.algorithm, self.spare_bytes = rows, labels, algorithm, spare_bytes
-        self.n_clusters, self.n_steps = n_clusters, 0
-        self.scan_cost = n_clusters * (rows.n_features + 4)
-        self.is_small = self.scan_cost * rows.n_rows < _SMALL_SCAN * _PANEL_ROWS
-        self.review_every = 24 if self.scan_cost * rows.n_rows < _QUICK_SCAN * _PANEL_ROWS else 6
-        self.in_memory = in_memory
-        self.last_centers: Floats | None = None
-        self.uppers: Floats | None = None
-        self.kernel: FullScan | RowBounds | BlockBounds | Balls
+        self._allowed = ALLOWED[algorithm]
+        self._make_job = lambda centers: Job(rows, labels, centers, spare_bytes, in_memory)
 
     def step(self, centers: Floats) -> None:
-        if self.n_steps == 0:
-            self.packing = self._best_packing(centers)
-            self.codebook = Codebook(self.packing, self.n_clusters)
-            self.in_memory |= self.rows.n_rows * self.packing.bytes_per_row < 0.8 * self.spare_bytes
-        self.codebook.load(centers)
-        if self.n_steps == 0 and self._wants_balls():
-            self.kernel = Balls(self.codebook, self.labels, self.spare_bytes)
-        elif self.n_steps == 0:
-            self._begin(centers)
-        elif isinstance(self.kernel, Balls):
-            if self.algorithm != "balls" and self._share() > _BADLY_PRUNED:
-                del self.kernel  # its packed rows make room for the next
-                self._begin(centers)
-        elif self.uppers is not None:
-            uppers, self.uppers = self.uppers, None
-            self.kernel = BlockBounds(
-                self.codebook, self.labels, uppers, self._block_size(), self.spare_bytes
-            )
-        elif self.algorithm == "auto" and not self.is_small and not isinstance(self.kernel, RowBounds):
-            self._review(centers)
-        self.kernel.assign()
-        self.n_steps += 1
+        if not hasattr(self, "job"):
+            self.job = self._make_job(centers)
+            self.strategy = self._cheapest()[1]
+        job = self.job
+        job.centers = centers
+        job.codebook.load(centers)
+        if job.n_steps and len(self._allowed) > 1:
+            self._review()
+        self.strategy.assign()
+        job.n_steps += 1
 
-    def _best_packing(self, centers: Floats) -> Packing:
-        """Rows of middling width gain from int16, unless it would leave many of them undecided."""
-        if (
-            self.rows.n_features in _MIDDLING_FEATURES
-            and not self.is_small
-            and self.rows.n_rows >= _SAMPLED_JOB
-        ):
-            packing = Packing(self.rows, coarse=True)
-            with np.errstate(all="ignore"):
-                squared = sample_distances(self.rows, centers, _SAMPLE_ROWS) ** 2
-                # The mean stands for |x|² + |c|².
-                limits = squared.min(axis=1) + 2 * packing.error * squared.mean(axis=1)
-            if (squared <= limits[:, np.newaxis]).sum() <= (1 + _FEW_RECHECKS) * _SAMPLE_ROWS:
-                return packing
-        return Packing(self.rows)
+    def _cheapest(self) -> tuple[float, Strategy]:
+        strategies = (kind(self.job) for kind in self._allowed)
+        return min(((strategy.estimate(), strategy) for strategy in strategies), key=lambda pair: pair[0])
 
-    def _begin(self, centers: Floats) -> None:
-        if self._wants_blocks(centers):
-            self.uppers = np.empty(self.rows.n_rows, np.float32)
-            self.kernel = FullScan(self.codebook, self.labels, 0, self.uppers)
-        elif self._wants_scan():
-            self.kernel = FullScan(self.codebook, self.labels, self.spare_bytes)
-        else:
-            self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
-
-    def _share(self) -> float:
-        """Of all pairs of a row and a centre, the share that the last step scored."""
-        return self.kernel.n_pairs / (self.rows.n_rows * self.n_clusters)
-
-    def _wants_balls(self) -> bool:
-        if self.rows.n_features > _FEW_FEATURES:
-            return False
-        if self.algorithm not in ("auto", "elkan"):
-            return self.algorithm == "balls"
-        n, k = self.rows.n_rows, self.n_clusters
-        return self.in_memory and k >= _PRUNED_CLUSTERS and n * min(k, 128) >= _PRUNED_PAIRS
-
-    def _wants_scan(self) -> bool:
-        if self.algorithm != "auto":
-            return self.algorithm == "lloyd"
-        return self.is_small or (self.in_memory and self.rows.n_features < 256)
-
-    def _wants_blocks(self, centers: Floats) -> bool:
-        if self.algorithm not in ("auto", "elkan"):
-            return self.algorithm == "blocks"
-        if self.is_small or not self.in_memory or self.n_clusters <= _FEW_CLUSTERS:
-            return False
-        if self.rows.n_rows < 8 * self.n_clusters or self._block_bytes(self._block_size()) > self.spare_bytes:
-            return False
-        if self.scan_cost >= _COSTLY_PANEL or self.rows.n_features <= 4:
-            return True
-        distances = sample_distances(self.rows, centers, _SAMPLE_ROWS)
-        return bool((distances <= 1.5 * distances.min(axis=1, keepdims=True)).mean() < _SHAPELESS)
-
-    def _block_size(self) -> int:
-        """In panels. Larger blocks cost less upkeep, and smaller ones list fewer centres."""
-        d = self.rows.n_features
-        size = 16 if d <= 4 else 8 if d <= 12 else 4 if d <= 64 else 2
-        while size > 2 and 4 * size * _PANEL_ROWS * self.n_clusters > self.rows.n_rows:
-            size //= 2
-        packed_bytes = self.rows.n_rows * self.packing.bytes_per_row
-        allowance = max(self.spare_bytes - packed_bytes, self.spare_bytes // 4)
-        while self._block_bytes(size) > max(allowance, self._block_bytes(2 * size)):
-            size *= 2
-        return size
-
-    def _block_bytes(self, size: int) -> int:
-        """The gaps, and each thread's scores."""
-        block_rows = size * _PANEL_ROWS
-        n_lists = self.rows.n_rows // block_rows + self.rows.n_threads * block_rows
-        return 4 * (self.n_clusters + 16) * n_lists
-
-    def _review(self, centers: Floats) -> None:
-        """Change to row bounds when a sample says that they would now be clearly cheaper."""
-        share = self._share()
-        last_centers, self.last_centers = self.last_centers, None
-        if share < _WELL_PRUNED:
-            return
-        if (self.n_steps + 1) % self.review_every == 0:
-            self.last_centers = centers.copy()
-        elif last_centers is not None:
-            reading = 40 + 6 * self.rows.n_features
-            upkeep, rereading = 30, self.scan_cost + 2 * reading + 100
-            # The change itself reads every row, and the run may be expected to last as long again.
-            reread_share = self._unsafe_share(last_centers, centers) + 1 / self.n_steps
-            if upkeep + reread_share * rereading < 0.6 * (share * self.scan_cost + reading):
-                del self.kernel  # its packed rows make room for the next
-                self.kernel = RowBounds(self.codebook, self.labels, self.spare_bytes)
-
-    def _unsafe_share(self, old: Floats, new: Floats) -> float:
-        """The share of rows that row bounds would read in a step: each is read when steps use up its gap."""
-        if self.n_clusters == 1:
-            return 0.0
-        distances = sample_distances(self.rows, new, _SAMPLE_ROWS)
-        nearest, second = np.partition(distances, 1, axis=1)[:, :2].T
-        with np.errstate(all="ignore"):
-            drifts = np.linalg.norm(new - old, axis=1)
-            losses = drifts[distances.argmin(axis=1)] + drifts.max()
-            return float(np.fmin(losses / (second - nearest), 1).mean())
+    def _review(self) -> None:
+        """An estimate takes a sample, so a job that is quick to scan is reviewed less often."""
+        job, strategy = self.job, self.strategy
+        if strategy.has_failed():
+            self.strategy = self._cheapest()[1]
+        elif job.previous_centers is not None:
+            cost, cheapest = self._cheapest()
+            if cost < 0.6 * (strategy.scored_share() * job.scan_cost + job.reading_cost):
+                self.strategy = cheapest
+        is_due = (job.n_steps + 1) % (24 if job.size < 10 * _SMALL_JOB else 6) == 0
+        job.previous_centers = job.centers.copy() if is_due and not strategy.is_settled() else None

@@ -4,6 +4,7 @@ from protomeans._kernels.assign.packing import Codebook
 class Assigner:
     n_pairs: int
     n_rechecks: int
+    def assign(self) -> None: ...
 
 class FullScan(Assigner):
     def __init__(

@@ -62,6 +62,9 @@ cdef class Assigner:
             space.candidates = <int32_t*>self.arena.empty(4 * (codebook.n_centers + LANES))
             equip(&space.batch, self.arena, max_panels, codebook.n_centers)
 
+    def assign(self):
+        raise NotImplementedError
+
     cdef int sweep(self, Py_ssize_t n_items, double cycles_each, Py_ssize_t item_rows=ANY_ROWS) except -1:
         """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
         cdef Workspace* space

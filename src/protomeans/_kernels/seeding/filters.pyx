@@ -236,9 +236,8 @@ cdef class ProjectedFilter(SeedFilter):
         self.axes.words = <float*>address(self.axis_array, np.float32, (m + 1) * d)
         self.axes.offsets = <float*>self.arena.zeros(4 * (m + 1))
         self.point = <double*>self.arena.empty(8 * m)
-        self.projected, self.whole, self.floats = Sketch(
-            packing, m), Sketch(packing, word_step=LANES), FloatPanels(packing
-        )
+        self.projected, self.whole = Sketch(packing, m), Sketch(packing, word_step=LANES)
+        self.floats = FloatPanels(packing)
         self.workspaces = <Workspace**>self.arena.empty(sizeof(Workspace*) * packing.rows.n_threads)
         for worker in range(packing.rows.n_threads):
             self.workspaces[worker] = <Workspace*>self.arena.zeros(sizeof(Workspace))
