@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -237,7 +237,7 @@ class Assignment:
         in_memory: bool = True,
     ) -> None:
         self._allowed = ALLOWED[algorithm]
-        self._make_job = lambda centers: Job(rows, labels, centers, spare_bytes, in_memory)
+        self._make_job = partial(Job, rows, labels, spare_bytes=spare_bytes, in_memory=in_memory)
 
     def step(self, centers: Floats) -> None:
         if not hasattr(self, "job"):
