@@ -5,7 +5,7 @@ import runpy
 import sys
 from pathlib import Path
 
-EXAMPLE = Path(__file__).parent.parent / "docs/examples/compress_blocks.py"
+EXAMPLE = Path(__file__).parents[2] / "docs/examples/compress_blocks.py"
 
 
 def test_all_three_codebooks_compress_the_photograph(tmp_path, monkeypatch, capsys):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms
 
-EXAMPLE = Path(__file__).parent.parent / "docs/examples/quantise_photo.py"
+EXAMPLE = Path(__file__).parents[2] / "docs/examples/quantise_photo.py"
 rng = np.random.default_rng(0)
 # Few enough colours that the right result is the picture itself.
 COLOURS = rng.integers(256, size=(20, 3), dtype=np.uint8)[rng.integers(20, size=(12, 16))]

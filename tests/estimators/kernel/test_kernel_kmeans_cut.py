@@ -97,6 +97,6 @@ def test_the_spectral_start_serves_the_inertia_too(kernel):
 def test_the_example_draws_its_pictures(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.setattr(sys, "argv", ["kernel_shapes.py", "--output", str(tmp_path)])
-    runpy.run_path(str(Path(__file__).parents[2] / "docs/examples/kernel_shapes.py"), run_name="__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "docs/examples/kernel_shapes.py"), run_name="__main__")
     assert capsys.readouterr().out.count("1.00 by KernelKMeans") == 3
     assert len(list(tmp_path.glob("*.png"))) == 2
