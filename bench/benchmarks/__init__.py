@@ -4,4 +4,4 @@ import sys
 from pathlib import Path
 
 # asv imports this package by its path, which leaves the harness beside it out of reach.
-sys.path.append(str(Path(__file__).resolve().parents[1]))
+sys.path.append(str(Path(__file__).resolve().parents[2]))

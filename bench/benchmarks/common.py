@@ -3,8 +3,9 @@
 from functools import partial
 
 import numpy as np
-from harness.cases import Case, cached
-from harness.synthetic import blobs
+
+from bench.harness.cases import Case, cached
+from bench.harness.data.synthetic import blobs
 
 RECIPES = {
     "low-d": (partial(blobs, 200_000, 3, 40), 64),

@@ -1,9 +1,10 @@
 """Two promises about growth: the memory budget, and time in proportion to the rows."""
 
 from asv_runner.benchmarks.mark import SkipNotImplemented
-from harness import scaling
-from harness.cases import Unavailable
-from harness.libraries import default_fit
+
+from bench.harness import scaling
+from bench.harness.cases import Unavailable
+from bench.harness.libraries import default_fit
 
 from .common import RECIPES, load
 

@@ -1,8 +1,8 @@
 """Kernel k-means: building the matrix, the cluster distances, and whole fits."""
 
 import numpy as np
-from harness.synthetic import blobs
 
+from bench.harness.data.synthetic import blobs
 from protomeans import KernelKMeans
 from protomeans._algorithms.kernel.functions import Kernel
 from protomeans._algorithms.kernel.space import KernelPartition, plain_space

@@ -1,7 +1,6 @@
 """The KMeans estimator, through its public calls."""
 
-from harness import workloads
-
+from bench.harness.data import workloads
 from protomeans import KMeans
 
 from .common import RECIPES, OnEachCase

@@ -1,17 +1,18 @@
-"""Race protomeans.dask.KMeans against dask-ml's, each on two worker processes of its own.
+"""Compare protomeans.dask.KMeans with dask-ml's, each on two worker processes of its own.
 
-python bench/race_dask.py --budget 20 --turns 2
+python -m bench.compare.dask --budget 20 --turns 2
 """
 
 from functools import cache, partial
 from importlib import import_module
 
 import numpy as np
-from harness import cli, cluster
-from harness.cases import Case, cached
-from harness.model import Call, Entrant, Job
-from harness.objective import sum_of_squares
-from harness.synthetic import blobs
+
+from bench.harness import cli, cluster
+from bench.harness.cases import Case, cached
+from bench.harness.data.synthetic import blobs
+from bench.harness.model import Call, Job, Library
+from bench.harness.objective import sum_of_squares
 
 N_ROWS = 10_000_000
 N_CHUNKS = 10
@@ -43,11 +44,11 @@ def score(case: Case, centres: np.ndarray) -> float:
     return sum_of_squares(case.X, centres)
 
 
-ENTRANTS = [
-    Entrant("protomeans", partial(iterate, "protomeans.dask")),
-    Entrant("dask-ml", partial(iterate, "dask_ml.cluster")),
+LIBRARIES = [
+    Library("protomeans", partial(iterate, "protomeans.dask")),
+    Library("dask-ml", partial(iterate, "dask_ml.cluster")),
 ]
 TITLE = f"{ITERATIONS} iterations from given centres on two workers"
 
 if __name__ == "__main__":
-    cli.main([Job("dask", TITLE, ENTRANTS, score, {"ten-million": list(SHAPES)}, 0.01, load)], __doc__)
+    cli.main([Job("dask", TITLE, LIBRARIES, score, {"ten-million": list(SHAPES)}, 0.01, load)], __doc__)

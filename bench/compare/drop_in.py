@@ -1,7 +1,7 @@
-"""Race sparse KMeans against scikit-learn's, and vq.kmeans2 against SciPy's.
+"""Compare sparse KMeans with scikit-learn's, and vq.kmeans2 with SciPy's.
 
-python bench/race_drop_in.py
-python bench/race_drop_in.py --jobs kmeans2 --cases pixels
+python -m bench.compare.drop_in
+python -m bench.compare.drop_in --jobs kmeans2 --cases pixels
 """
 
 import warnings
@@ -9,12 +9,14 @@ from functools import partial
 from importlib import import_module
 
 import numpy as np
-from harness import cli, text
-from harness.cases import Case
-from harness.libraries import default_fit, iterate
-from harness.model import Call, Entrant, Job
-from harness.objective import sum_of_squares
-from harness.workloads import WORKLOADS
+
+from bench.harness import cli
+from bench.harness.cases import Case
+from bench.harness.data import text
+from bench.harness.data.workloads import WORKLOADS
+from bench.harness.libraries import default_fit, iterate
+from bench.harness.model import Call, Job, Library
+from bench.harness.objective import sum_of_squares
 
 
 def kmeans2(module: str, case: Case, *, given_start: bool) -> Call:
@@ -35,19 +37,19 @@ def score_sparse(case: Case, centres: np.ndarray) -> float:
 
 
 def sparse_job(name: str, title: str, call: Call) -> Job:
-    entrants = [
-        Entrant("protomeans", partial(call, "protomeans")),
-        Entrant("sklearn", partial(call, "sklearn.cluster")),
+    libraries = [
+        Library("protomeans", partial(call, "protomeans")),
+        Library("sklearn", partial(call, "sklearn.cluster")),
     ]
-    return Job(name, title, entrants, score_sparse, {"text": list(text.CASES)}, slack=0.01, load=text.load)
+    return Job(name, title, libraries, score_sparse, {"text": list(text.CASES)}, slack=0.01, load=text.load)
 
 
 def kmeans2_job(name: str, title: str, *, given_start: bool) -> Job:
-    entrants = [
-        Entrant("protomeans", partial(kmeans2, "protomeans.vq", given_start=given_start)),
-        Entrant("scipy", partial(kmeans2, "scipy.cluster.vq", given_start=given_start)),
+    libraries = [
+        Library("protomeans", partial(kmeans2, "protomeans.vq", given_start=given_start)),
+        Library("scipy", partial(kmeans2, "scipy.cluster.vq", given_start=given_start)),
     ]
-    return Job(name, title, entrants, score_dense, {"workloads": list(WORKLOADS)}, slack=0.01)
+    return Job(name, title, libraries, score_dense, {"workloads": list(WORKLOADS)}, slack=0.01)
 
 
 JOBS = [

@@ -1,14 +1,16 @@
-"""Race KernelKMeans against tslearn's, with the same gamma, from one random partition.
+"""Compare KernelKMeans with tslearn's, with the same gamma, from one random partition.
 
-python bench/race_kernel.py --budget 10
+python -m bench.compare.kernel --budget 10
 """
 
 from functools import partial
 
 import numpy as np
-from harness import cli, workloads
-from harness.cases import Case
-from harness.model import Call, Entrant, Job
+
+from bench.harness import cli
+from bench.harness.cases import Case
+from bench.harness.data import workloads
+from bench.harness.model import Call, Job, Library
 
 N_ROWS, N_CLUSTERS = 5000, 20
 
@@ -56,9 +58,9 @@ JOBS = [
         "kernel",
         "kernel k-means from a random partition",
         [
-            Entrant("protomeans", ours),
-            Entrant("protomeans-recomputed", partial(ours, memory_limit=0)),
-            Entrant("tslearn", tslearn),
+            Library("protomeans", ours),
+            Library("protomeans-recomputed", partial(ours, memory_limit=0)),
+            Library("tslearn", tslearn),
         ],
         inertia,
         {"patches": ["patches-gamma-10"]},  # At gamma 1 tslearn gives no labels.

@@ -1,19 +1,20 @@
-"""Race protomeans' k-means against the installed peers.
+"""Compare protomeans' k-means with the installed peers.
 
-python bench/race.py --json race.json
-python bench/race.py --jobs iterations --cases shapes --entrants ours peers
-python bench/race.py --jobs avx2
+python -m bench.compare.kmeans --json results.json
+python -m bench.compare.kmeans --jobs iterations --cases shapes --libraries ours peers
+python -m bench.compare.kmeans --jobs avx2
 """
 
 from functools import partial
 
 import numpy as np
-from harness import cli, libraries
-from harness.cases import Case
-from harness.libraries import default_fit, iterate, predict, seed
-from harness.model import Entrant, Job
-from harness.objective import sum_of_squares
-from harness.workloads import SHAPES, WORKLOADS
+
+from bench.harness import cli, libraries
+from bench.harness.cases import Case
+from bench.harness.data.workloads import SHAPES, WORKLOADS
+from bench.harness.libraries import default_fit, iterate, predict, seed
+from bench.harness.model import Job, Library
+from bench.harness.objective import sum_of_squares
 
 OURS = "protomeans"
 SKLEARN = "sklearn.cluster"
@@ -38,17 +39,17 @@ JOBS = [
         "iterations",
         "25 iterations from given centres",
         [
-            Entrant("protomeans", partial(iterate, OURS)),
-            Entrant("protomeans-lloyd", partial(iterate, OURS, algorithm="lloyd"), optional=True),
-            Entrant("protomeans-elkan", partial(iterate, OURS, algorithm="elkan"), optional=True),
-            Entrant("sklearn", partial(iterate, SKLEARN)),
-            Entrant("intelex", partial(iterate, INTELEX)),
-            Entrant("superkmeans", libraries.superkmeans_iterate, slack=SEEDED_BY_RANDOM_ROWS),
-            Entrant(
+            Library("protomeans", partial(iterate, OURS)),
+            Library("protomeans-lloyd", partial(iterate, OURS, algorithm="lloyd"), optional=True),
+            Library("protomeans-elkan", partial(iterate, OURS, algorithm="elkan"), optional=True),
+            Library("sklearn", partial(iterate, SKLEARN)),
+            Library("intelex", partial(iterate, INTELEX)),
+            Library("superkmeans", libraries.superkmeans_iterate, slack=SEEDED_BY_RANDOM_ROWS),
+            Library(
                 "faiss-super", partial(libraries.faiss_iterate, pruned=True), FAISS_ENV, SEEDED_BY_RANDOM_ROWS
             ),
-            Entrant("faiss", libraries.faiss_iterate, FAISS_ENV),
-            Entrant("sklearn-elkan", partial(iterate, SKLEARN, algorithm="elkan")),
+            Library("faiss", libraries.faiss_iterate, FAISS_ENV),
+            Library("sklearn-elkan", partial(iterate, SKLEARN, algorithm="elkan")),
         ],
         score_centres,
         {"workloads": list(WORKLOADS), "shapes": list(SHAPES)},
@@ -58,11 +59,11 @@ JOBS = [
         "predict",
         "predict",
         [
-            Entrant("protomeans", partial(predict, OURS)),
-            Entrant("sklearn", partial(predict, SKLEARN)),
-            Entrant("intelex", partial(predict, INTELEX)),
-            Entrant("faiss", libraries.faiss_predict, FAISS_ENV),
-            Entrant("scipy", libraries.scipy_predict),
+            Library("protomeans", partial(predict, OURS)),
+            Library("sklearn", partial(predict, SKLEARN)),
+            Library("intelex", partial(predict, INTELEX)),
+            Library("faiss", libraries.faiss_predict, FAISS_ENV),
+            Library("scipy", libraries.scipy_predict),
         ],
         score_labels,
         {"workloads": list(WORKLOADS)},
@@ -72,8 +73,8 @@ JOBS = [
         "tiny-fit",
         "default fit of 150 x 4",
         [
-            Entrant("protomeans", partial(default_fit, OURS)),
-            Entrant("sklearn", partial(default_fit, SKLEARN)),
+            Library("protomeans", partial(default_fit, OURS)),
+            Library("sklearn", partial(default_fit, SKLEARN)),
         ],
         score_centres,
         {"small": ["tiny"]},
@@ -83,8 +84,8 @@ JOBS = [
         "one-row",
         "predict of one row",
         [
-            Entrant("protomeans", partial(predict, OURS, n_rows=1)),
-            Entrant("sklearn", partial(predict, SKLEARN, n_rows=1)),
+            Library("protomeans", partial(predict, OURS, n_rows=1)),
+            Library("sklearn", partial(predict, SKLEARN, n_rows=1)),
         ],
         score_labels,
         {"small": ["tiny"]},
@@ -93,7 +94,7 @@ JOBS = [
     Job(
         "seeding",
         "kmeans_plusplus",
-        [Entrant("protomeans", partial(seed, OURS)), Entrant("sklearn", partial(seed, SKLEARN))],
+        [Library("protomeans", partial(seed, OURS)), Library("sklearn", partial(seed, SKLEARN))],
         score_centres,
         {"workloads": list(WORKLOADS)},
         slack=0.15,  # No iteration has yet evened out the luck of the draw.
@@ -102,9 +103,9 @@ JOBS = [
         "fit",
         "default fit",
         [
-            Entrant("protomeans", partial(default_fit, OURS)),
-            Entrant("sklearn", partial(default_fit, SKLEARN)),
-            Entrant("intelex", partial(default_fit, INTELEX)),
+            Library("protomeans", partial(default_fit, OURS)),
+            Library("sklearn", partial(default_fit, SKLEARN)),
+            Library("intelex", partial(default_fit, INTELEX)),
         ],
         score_centres,
         {"workloads": list(WORKLOADS)},
@@ -114,8 +115,8 @@ JOBS = [
         "avx2",
         "25 iterations, both held to AVX2",
         [
-            Entrant("protomeans", partial(iterate, OURS), {"PROTOMEANS_ISA": "avx2"}),
-            Entrant("sklearn", partial(iterate, SKLEARN), {"OPENBLAS_CORETYPE": "Haswell"}),
+            Library("protomeans", partial(iterate, OURS), {"PROTOMEANS_ISA": "avx2"}),
+            Library("sklearn", partial(iterate, SKLEARN), {"OPENBLAS_CORETYPE": "Haswell"}),
         ],
         score_centres,
         {"workloads": list(WORKLOADS)},

@@ -1,8 +1,8 @@
-"""Race refinement, mini-batch seeding and MiniBatchKMeans. An objective is a mean over the seeds.
+"""Compare refinement, mini-batch seeding and MiniBatchKMeans with peers. Objectives are means over seeds.
 
-python bench/race_minima.py --jobs refine
-python bench/race_minima.py --jobs seeding
-python bench/race_minima.py --jobs mini-batch
+python -m bench.compare.minima --jobs refine
+python -m bench.compare.minima --jobs seeding
+python -m bench.compare.minima --jobs mini-batch
 """
 
 from functools import partial
@@ -10,10 +10,12 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from harness import cli, datasets, libraries, workloads
-from harness.cases import Case, cached
-from harness.model import Call, Entrant, Job
-from harness.objective import sum_of_squares
+
+from bench.harness import cli, libraries
+from bench.harness.cases import Case, cached
+from bench.harness.data import datasets, workloads
+from bench.harness.model import Call, Job, Library
+from bench.harness.objective import sum_of_squares
 
 # As listed by Bagirov (2008), for each TSPLIB instance and number of clusters.
 BEST_KNOWN = {
@@ -68,8 +70,8 @@ JOBS = [
         "refine",
         "refine=True against ten restarts, five seeds",
         [
-            Entrant("protomeans", partial(fits, "protomeans", "KMeans", 5, refine=True)),
-            Entrant("sklearn", partial(fits, "sklearn.cluster", "KMeans", 5, n_init=10)),
+            Library("protomeans", partial(fits, "protomeans", "KMeans", 5, refine=True)),
+            Library("sklearn", partial(fits, "sklearn.cluster", "KMeans", 5, n_init=10)),
         ],
         score,
         {"tsplib": list(BEST_KNOWN)},
@@ -80,8 +82,8 @@ JOBS = [
         "seeding",
         'init="mini-batch" and five iterations against e-means',
         [
-            Entrant("protomeans", partial(fits, "protomeans", "KMeans", 1, init="mini-batch", max_iter=5)),
-            Entrant("e-means", e_means, libraries.faiss_environment()),
+            Library("protomeans", partial(fits, "protomeans", "KMeans", 1, init="mini-batch", max_iter=5)),
+            Library("e-means", e_means, libraries.faiss_environment()),
         ],
         score,
         {"workloads": ["patches", "embeddings", "fashion256"], "held-out": list(HELD_OUT)},
@@ -92,8 +94,8 @@ JOBS = [
         "mini-batch",
         "MiniBatchKMeans, two seeds",
         [
-            Entrant("protomeans", partial(fits, "protomeans", "MiniBatchKMeans", 2)),
-            Entrant("sklearn", partial(fits, "sklearn.cluster", "MiniBatchKMeans", 2)),
+            Library("protomeans", partial(fits, "protomeans", "MiniBatchKMeans", 2)),
+            Library("sklearn", partial(fits, "sklearn.cluster", "MiniBatchKMeans", 2)),
         ],
         score,
         {"workloads": list(workloads.WORKLOADS)},

@@ -1,7 +1,7 @@
-"""Race TSVQ against scikit-learn's BisectingKMeans: 256 leaves, under the same growth rule.
+"""Compare TSVQ with scikit-learn's BisectingKMeans: 256 leaves, under the same growth rule.
 
-python bench/race_trees.py
-python bench/race_trees.py --jobs fit-by-size --cases patches
+python -m bench.compare.trees
+python -m bench.compare.trees --jobs fit-by-size --cases patches
 """
 
 from collections.abc import Callable
@@ -9,10 +9,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from harness import cli, workloads
-from harness.cases import Case
-from harness.model import Call, Entrant, Job
-from harness.objective import sum_of_squares
+
+from bench.harness import cli
+from bench.harness.cases import Case
+from bench.harness.data import workloads
+from bench.harness.model import Call, Job, Library
+from bench.harness.objective import sum_of_squares
 
 N_LEAVES = 256
 CASES = {"workloads": ["patches", "embeddings"]}
@@ -58,8 +60,8 @@ def score(case: Case, result: tuple[np.ndarray, np.ndarray]) -> float:
 
 
 def job(name: str, title: str, task: Callable[[Maker, Case], Call], ours: Maker, theirs: Maker) -> Job:
-    entrants = [Entrant("protomeans", partial(task, ours)), Entrant("sklearn", partial(task, theirs))]
-    return Job(name, title, entrants, score, CASES, SLACK, load)
+    libraries = [Library("protomeans", partial(task, ours)), Library("sklearn", partial(task, theirs))]
+    return Job(name, title, libraries, score, CASES, SLACK, load)
 
 
 JOBS = [

@@ -1,1 +1,1 @@
-"""What the races share: inputs, one process per entrant, scoring and reports."""
+"""What the benchmarks share: inputs, one process per library, scoring and reports."""

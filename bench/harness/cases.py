@@ -19,7 +19,7 @@ class Unavailable(Exception):
 
 @dataclass
 class Case:
-    """Rows to cluster (usually an array, but a race may bring any kind) and the number of clusters."""
+    """Rows to cluster (usually an array, but a job may bring any kind) and the number of clusters."""
 
     name: str
     X: Any
@@ -29,7 +29,7 @@ class Case:
     def init(self) -> np.ndarray:
         """The given centres: k different rows, drawn uniformly with a fixed seed.
 
-        Peers that take no start draw random rows too, so every entrant has the same kind of work to do.
+        Peers that take no start draw random rows too, so every library has the same kind of work to do.
         """
         rows: dict[bytes, np.ndarray] = {}
         for index in np.random.default_rng(0).permutation(self.X.shape[0]):

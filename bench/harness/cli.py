@@ -1,4 +1,4 @@
-"""The command line that every race shares."""
+"""The command line that every comparison shares."""
 
 import argparse
 from collections.abc import Iterator, Sequence
@@ -6,8 +6,8 @@ from pathlib import Path
 
 from . import machine, report
 from .cases import Unavailable
-from .heat import Rules, run_heat
-from .model import Entrant, Heat, Job
+from .comparison import Rules, compare
+from .model import Comparison, Job, Library
 from .worker import Workers
 
 
@@ -15,17 +15,17 @@ def main(jobs: Sequence[Job], description: str | None = None) -> None:
     """Run the jobs that the command line chooses. Exits with an error if a time of ours does not count."""
     options = _parse(jobs, description)
     hardware = machine.describe()
-    print(f"{hardware['cpu']}, {hardware['cores']} cores. A ratio is that entrant's time over ours.\n")
-    heats = []
-    for heat in _race(jobs, options):
-        heats.append(heat)
-        print(report.format_heat(heat), flush=True)
+    print(f"{hardware['cpu']}, {hardware['cores']} cores. A ratio is that library's time over ours.\n")
+    comparisons = []
+    for comparison in _comparisons(jobs, options):
+        comparisons.append(comparison)
+        print(report.format_comparison(comparison), flush=True)
         if options.json:
-            report.write_json(options.json, hardware, heats)
-    if not heats:
-        raise SystemExit("Nothing was raced: no chosen job has an available case and a chosen entrant.")
-    print(f"\n{report.format_summary(heats)}")
-    if any(result.ours and not result.counts for heat in heats for result in heat.results):
+            report.write_json(options.json, hardware, comparisons)
+    if not comparisons:
+        raise SystemExit("Nothing was compared: no chosen job has an available case and a chosen library.")
+    print(f"\n{report.format_summary(comparisons)}")
+    if any(result.ours and not result.counts for comparison in comparisons for result in comparison.results):
         raise SystemExit("protomeans failed or missed the reference objective; see the notes above.")
 
 
@@ -34,14 +34,14 @@ def _parse(jobs: Sequence[Job], description: str | None) -> argparse.Namespace:
     choices = {
         "--jobs": [job.name for job in jobs],
         "--cases": [name for job in jobs for group, cases in job.cases.items() for name in (group, *cases)],
-        "--entrants": ["ours", "peers", *(entrant.name for job in jobs for entrant in job.entrants)],
+        "--libraries": ["ours", "peers", *(library.name for job in jobs for library in job.libraries)],
     }
     add = parser.add_argument
     for flag, repeated in choices.items():
         names = list(dict.fromkeys(repeated))
         add(flag, nargs="+", choices=names, metavar="NAME", help=f"any of: {' '.join(names)}")
     add("--json", type=Path, help="write the results here, after every case")
-    add("--after", type=Path, metavar="JSON", help="leave out the peers far behind in this earlier race")
+    add("--after", type=Path, metavar="JSON", help="leave out the peers far behind in this earlier run")
     add(
         "--reuse-over",
         type=float,
@@ -49,26 +49,26 @@ def _parse(jobs: Sequence[Job], description: str | None) -> argparse.Namespace:
         metavar="SECONDS",
         help="with --after, keep a peer's earlier time where it was longer than this",
     )
-    add("--turns", type=int, default=Rules.turns, help="most turns for an entrant (%(default)s)")
-    add("--budget", type=float, default=Rules.budget, help="seconds for an entrant's turns (%(default)s)")
+    add("--turns", type=int, default=Rules.turns, help="most turns for a library (%(default)s)")
+    add("--budget", type=float, default=Rules.budget, help="seconds for a library's turns (%(default)s)")
     add("--cutoff", type=float, default=Rules.cutoff, help="stop a peer this many times behind (%(default)s)")
     return parser.parse_args()
 
 
-def _is_chosen(entrant: Entrant, names: Sequence[str] | None) -> bool:
+def _is_chosen(library: Library, names: Sequence[str] | None) -> bool:
     if names is None:
-        return not entrant.optional
-    return entrant.name in names or ("ours" if entrant.ours else "peers") in names
+        return not library.optional
+    return library.name in names or ("ours" if library.ours else "peers") in names
 
 
-def _race(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[Heat]:
+def _comparisons(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[Comparison]:
     rules = Rules(options.turns, options.budget, options.cutoff, options.reuse_over)
-    earlier_heats = report.read_json(options.after)[1] if options.after else []
-    earlier = {(heat.job, heat.case): heat for heat in earlier_heats}
+    earlier_comparisons = report.read_json(options.after)[1] if options.after else []
+    earlier = {(comparison.job, comparison.case): comparison for comparison in earlier_comparisons}
     with Workers() as workers:
         for job in jobs:
-            entrants = [entrant for entrant in job.entrants if _is_chosen(entrant, options.entrants)]
-            if not entrants or (job.name not in options.jobs if options.jobs else job.optional):
+            libraries = [library for library in job.libraries if _is_chosen(library, options.libraries)]
+            if not libraries or (job.name not in options.jobs if options.jobs else job.optional):
                 continue
             for group, name in _chosen_cases(job, options.cases):
                 try:
@@ -76,7 +76,7 @@ def _race(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[Heat]:
                 except Unavailable as reason:
                     print(f"{job.name}: {name} skipped: {reason}")
                     continue
-                yield run_heat(job, group, case, entrants, workers, rules, earlier.get((job.name, name)))
+                yield compare(job, group, case, libraries, workers, rules, earlier.get((job.name, name)))
 
 
 def _chosen_cases(job: Job, names: Sequence[str] | None) -> list[tuple[str, str]]:

@@ -1,31 +1,31 @@
-"""What a race is made of: jobs, their entrants, and the results."""
+"""What a comparison is made of: jobs, their libraries, and the results."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import workloads
 from .cases import Case
+from .data import workloads
 
 Call = Callable[[], Any]
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Library:
     """One library's way to do a job.
 
     Attributes
     ----------
     name : str
         Names that start with "protomeans" are ours, and the first of them in a job gives its ratios.
-        Entrants with the same name and environment share a process from job to job.
+        Libraries with the same name and environment share a process from job to job.
     prepare : callable
-        Runs untimed in the entrant's process, imports the library, and returns the call to time. It must
+        Runs untimed in the library's process, imports the library, and returns the call to time. It must
         be picklable: a top-level function or a `functools.partial` of one.
     env : mapping
         Environment variables for the process.
     slack : float, optional
-        Overrides the job's slack, for an entrant that cannot be given the same start as the others.
+        Overrides the job's slack, for a library that cannot be given the same start as the others.
     optional : bool
         Runs only when asked for.
     """
@@ -43,13 +43,13 @@ class Entrant:
 
 @dataclass(frozen=True)
 class Job:
-    """One task, timed for each entrant on each case.
+    """One task, timed for each library on each case.
 
     Attributes
     ----------
     name, title : str
         For the command line, and for reports.
-    entrants : sequence of Entrant
+    libraries : sequence of Library
         The first peer is the reference for the objective.
     score : callable
         The objective (lower is better) of what a timed call returned. Runs in the harness's process.
@@ -65,7 +65,7 @@ class Job:
 
     name: str
     title: str
-    entrants: Sequence[Entrant]
+    libraries: Sequence[Library]
     score: Callable[[Case, Any], float]
     cases: Mapping[str, Sequence[str]]
     slack: float
@@ -73,15 +73,15 @@ class Job:
     optional: bool = False
 
     @property
-    def reference(self) -> Entrant:
-        return next(entrant for entrant in self.entrants if not entrant.ours)
+    def reference(self) -> Library:
+        return next(library for library in self.libraries if not library.ours)
 
 
 @dataclass
 class Result:
-    """An entrant's best time on a case. Where the time is missing or does not count, `note` says why."""
+    """A library's best time on a case. Where the time is missing or does not count, `note` says why."""
 
-    entrant: str
+    library: str
     ours: bool
     seconds: float | None = None
     objective: float | None = None
@@ -91,7 +91,7 @@ class Result:
 
 
 @dataclass
-class Heat:
+class Comparison:
     """All the results of one job on one case."""
 
     job: str
@@ -104,11 +104,11 @@ class Heat:
     results: list[Result] = field(default_factory=list)
 
     @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Heat":
+    def from_json(cls, fields: dict[str, Any]) -> "Comparison":
         return cls(**{**fields, "results": [Result(**result) for result in fields["results"]]})
 
-    def find(self, entrant: str) -> Result | None:
-        return next((result for result in self.results if result.entrant == entrant), None)
+    def find(self, library: str) -> Result | None:
+        return next((result for result in self.results if result.library == library), None)
 
     def fastest(self, *, ours: bool) -> Result | None:
         """The fastest result that counts, of ours or of the peers'."""
@@ -116,12 +116,12 @@ class Heat:
         return min(counting, key=lambda result: result.seconds, default=None)
 
     @property
-    def lead(self) -> Result | None:
-        """The result that ratios are taken from: our first entrant's."""
+    def subject(self) -> Result | None:
+        """The result that ratios are taken from: our first library's."""
         return next((result for result in self.results if result.ours), None)
 
     def speed_up(self, other: Result | None) -> float | None:
         """How many times as fast as `other` we are, if both times count."""
-        if self.lead and self.lead.counts and other and other.counts:
-            return other.seconds / self.lead.seconds
+        if self.subject and self.subject.counts and other and other.counts:
+            return other.seconds / self.subject.seconds
         return None

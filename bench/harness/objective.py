@@ -1,4 +1,4 @@
-"""The k-means objective, recomputed in NumPy so that no entrant marks its own work."""
+"""The k-means objective, recomputed in NumPy so that no library reports its own."""
 
 import numpy as np
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from .model import Heat
+from .model import Comparison
 
 
-def write_json(path: Path, machine: dict[str, Any], heats: Sequence[Heat]) -> None:
-    document = {"machine": machine, "heats": [asdict(heat) for heat in heats]}
+def write_json(path: Path, machine: dict[str, Any], comparisons: Sequence[Comparison]) -> None:
+    document = {"machine": machine, "comparisons": [asdict(comparison) for comparison in comparisons]}
     path.write_text(json.dumps(document, indent=1) + "\n")
 
 
-def read_json(path: Path) -> tuple[dict[str, Any], list[Heat]]:
+def read_json(path: Path) -> tuple[dict[str, Any], list[Comparison]]:
     document = json.loads(path.read_text())
-    return document["machine"], [Heat.from_json(heat) for heat in document["heats"]]
+    return document["machine"], [Comparison.from_json(comparison) for comparison in document["comparisons"]]
 
 
 def format_seconds(seconds: float) -> str:
@@ -27,47 +27,53 @@ def format_seconds(seconds: float) -> str:
     return f"{seconds * 1e3:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"
 
 
-def format_heat(heat: Heat) -> str:
-    """A line an entrant: time, objective, its excess over the reference's, and our speed-up."""
-    lines = [f"{heat.job}: {heat.case} ({heat.shape})"]
-    for result in heat.results:
-        line = f"  {result.entrant:<18}"
+def format_comparison(comparison: Comparison) -> str:
+    """A line a library: time, objective, its excess over the reference's, and our speed-up."""
+    lines = [f"{comparison.job}: {comparison.case} ({comparison.shape})"]
+    for result in comparison.results:
+        line = f"  {result.library:<18}"
         if result.seconds is not None:
             line += f"{format_seconds(result.seconds):>10}  objective {result.objective:<12.7g}"
-            if heat.reference_objective:
-                line += f" {result.objective / heat.reference_objective - 1:+8.2%}"
-        if result is not heat.lead and (ratio := heat.speed_up(result)):
+            if comparison.reference_objective:
+                line += f" {result.objective / comparison.reference_objective - 1:+8.2%}"
+        if result is not comparison.subject and (ratio := comparison.speed_up(result)):
             line += f" {ratio:7.2f}x"
-        note = result.note or ("fastest peer" if result is heat.fastest(ours=False) else "")
+        note = result.note or ("fastest peer" if result is comparison.fastest(ours=False) else "")
         lines.append(f"{line}  {note}".rstrip())
     return "\n".join(lines)
 
 
-def grouped(heats: Sequence[Heat]) -> list[list[Heat]]:
-    """The heats that share a geometric mean: those of one job and one group of cases."""
+def grouped(comparisons: Sequence[Comparison]) -> list[list[Comparison]]:
+    """The comparisons that share a geometric mean: those of one job and one group of cases."""
     groups = defaultdict(list)
-    for heat in heats:
-        groups[heat.job, heat.group].append(heat)
+    for comparison in comparisons:
+        groups[comparison.job, comparison.group].append(comparison)
     return list(groups.values())
 
 
-def format_summary(heats: Sequence[Heat]) -> str:
+def format_summary(comparisons: Sequence[Comparison]) -> str:
     """Our speed-ups for each job and group of cases. Each line says how many cases it covers."""
     lines = []
-    for members in grouped([heat for heat in heats if heat.lead]):
-        rivals = {
-            "the fastest peer": [heat.fastest(ours=False) for heat in members],
-            members[0].reference: [heat.find(heat.reference) for heat in members],
+    for members in grouped([comparison for comparison in comparisons if comparison.subject]):
+        baselines = {
+            "the fastest peer": [comparison.fastest(ours=False) for comparison in members],
+            members[0].reference: [comparison.find(comparison.reference) for comparison in members],
         }
-        if any(sum(result.ours for result in heat.results) > 1 for heat in members):
-            rivals["our best entrant"] = [heat.fastest(ours=True) for heat in members]
+        if any(sum(result.ours for result in comparison.results) > 1 for comparison in members):
+            baselines["our fastest mode"] = [comparison.fastest(ours=True) for comparison in members]
         lines.append(f"{members[0].title}, {members[0].group}")
-        for label, results in rivals.items():
+        for label, results in baselines.items():
             pairs = zip(members, results, strict=True)
-            ratios = {heat.case: ratio for heat, result in pairs if (ratio := heat.speed_up(result))}
+            ratios = {
+                comparison.case: ratio
+                for comparison, result in pairs
+                if (ratio := comparison.speed_up(result))
+            }
             lines.append(f"  against {label:<18}{_format_ratios(ratios, len(members))}")
-        if reused := [heat.case for heat in members if any(result.reused for result in heat.results)]:
-            lines.append(f"  with peers' times from an earlier race on: {', '.join(reused)}")
+        if reused := [
+            comparison.case for comparison in members if any(result.reused for result in comparison.results)
+        ]:
+            lines.append(f"  with peers' times from an earlier run on: {', '.join(reused)}")
     return "\n".join(lines)
 
 

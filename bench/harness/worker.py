@@ -1,4 +1,4 @@
-"""One long-lived process per entrant, so that no two share a BLAS, an OpenMP runtime or a crash."""
+"""One long-lived process per library, so that no two share a BLAS, an OpenMP runtime or a crash."""
 
 import contextlib
 import multiprocessing
@@ -12,19 +12,19 @@ from typing import Any
 import psutil
 
 from .cases import Case
-from .model import Call, Entrant, Job
+from .model import Call, Job, Library
 
 TURN_SECONDS = 0.15  # A call faster than this is repeated within its turn.
-SETTLE_SECONDS = 0.04  # Thread pools spin for a while after a call, and would slow the next entrant.
+SETTLE_SECONDS = 0.04  # Thread pools spin for a while after a call, and would slow the next library.
 BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")  # A current OpenBLAS does best by itself.
 
 
 class Failed(Exception):
-    """The entrant is not installed, raised an error or crashed."""
+    """The library is not installed, raised an error or crashed."""
 
 
 class _Session:
-    """The state inside an entrant's process. The harness calls its methods through a pipe."""
+    """The state inside a library's process. The harness calls its methods through a pipe."""
 
     call: Call
 
@@ -74,13 +74,13 @@ def _environment(overrides: Mapping[str, str]) -> Iterator[None]:
 
 
 class Worker:
-    """The harness's handle on an entrant's process, which starts on first use and again after a stop."""
+    """The harness's handle on a library's process, which starts on first use and again after a stop."""
 
     def __init__(self, env: Mapping[str, str]) -> None:
         self._env = env
         self._process: multiprocessing.process.BaseProcess | None = None
 
-    def prepare(self, job: Job, entrant: Entrant, case: str) -> None:
+    def prepare(self, job: Job, library: Library, case: str) -> None:
         """Load the case, warm up on a slice of it, and make the call ready."""
         if self._process is None:
             context = multiprocessing.get_context("spawn")
@@ -88,7 +88,7 @@ class Worker:
             self._process = context.Process(target=_serve, args=(far_end,))
             with _environment(self._env), far_end:
                 self._process.start()
-        self._ask("prepare", entrant.prepare, job.load, case)
+        self._ask("prepare", library.prepare, job.load, case)
 
     def turn(self, limit: float | None = None) -> tuple[float, Any]:
         """The call's seconds and output. Raises `TimeoutError` after `limit` seconds."""
@@ -123,14 +123,14 @@ class Worker:
 
 
 class Workers(contextlib.AbstractContextManager):
-    """The processes of a race, looked up by entrant and all ended on exit."""
+    """The processes of a run, looked up by library and all ended on exit."""
 
     def __init__(self) -> None:
         self._workers: dict[tuple, Worker] = {}
 
-    def __getitem__(self, entrant: Entrant) -> Worker:
-        key = (entrant.name, *sorted(entrant.env.items()))
-        return self._workers.setdefault(key, Worker(entrant.env))
+    def __getitem__(self, library: Library) -> Worker:
+        key = (library.name, *sorted(library.env.items()))
+        return self._workers.setdefault(key, Worker(library.env))
 
     def __exit__(self, *exception: object) -> None:
         for worker in self._workers.values():

@@ -1,6 +1,6 @@
 """The adjusted Rand index on non-convex shapes, given only the number of clusters. Prints a Markdown table.
 
-PROTOMEANS_BENCH_DATA=folder python bench/kernel_quality.py
+PROTOMEANS_BENCH_DATA=folder python -m bench.quality.kernel_shapes
 """
 
 import os

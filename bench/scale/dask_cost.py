@@ -5,9 +5,9 @@ import pickle
 import time
 
 import numpy as np
-from harness import cluster, machine
-from harness.synthetic import blobs
 
+from bench.harness import cluster, machine
+from bench.harness.data.synthetic import blobs
 from protomeans._sources.dask.chunk import Chunk, Settings
 from protomeans._sources.dask.source import DaskSource
 from protomeans._validation.dask.arrays import as_table

@@ -1,16 +1,16 @@
 """The time and the peak memory of one large KernelKMeans fit. The peak is the whole process's, on Linux.
 
-python bench/kernel_size.py exact
+python -m bench.scale.kernel_size exact
 """
 
 import argparse
 import resource
 import time
 
-from harness import datasets, synthetic
 from sklearn.datasets import make_moons
 from sklearn.metrics import adjusted_rand_score
 
+from bench.harness.data import datasets, synthetic
 from protomeans import KernelKMeans
 
 CUT = {"n_clusters": 2, "objective": "normalized_cut"}

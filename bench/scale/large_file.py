@@ -1,8 +1,8 @@
 """Fit a file in a process whose own allocations are capped at 1 GB, and check the labels. Needs Linux.
 
-python bench/large_file.py capped      # 6 GB of float32 in overlapping clusters
-python bench/large_file.py elements    # more than 2**31 values of uint8 in clusters that are known
-python bench/large_file.py hdf5        # the 6 GB through h5py
+python -m bench.scale.large_file capped      # 6 GB of float32 in overlapping clusters
+python -m bench.scale.large_file elements    # more than 2**31 values of uint8 in clusters that are known
+python -m bench.scale.large_file hdf5        # the 6 GB through h5py
 """
 
 import argparse
@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import machine
-from harness.synthetic import blobs
 
+from bench.harness import machine
+from bench.harness.data.synthetic import blobs
 from protomeans import KMeans
 
 CAP = 10**9

@@ -1,7 +1,7 @@
 """Measure how protomeans scales: over threads, in memory, and with ten times the rows.
 
-python bench/scaling.py
-python bench/scaling.py --measures threads --threads 8 --cases patches embeddings
+python -m bench.scale.scaling
+python -m bench.scale.scaling --measures threads --threads 8 --cases patches embeddings
 """
 
 import argparse
@@ -11,9 +11,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from harness import machine, scaling, workloads
-from harness.cases import Case, Unavailable
-from harness.libraries import default_fit, iterate
+from bench.harness import machine, scaling
+from bench.harness.cases import Case, Unavailable
+from bench.harness.data import workloads
+from bench.harness.libraries import default_fit, iterate
 
 LARGE = ["pixels", "patches", "noise", "embeddings", "fashion10", "fashion256"]
 Row = dict[str, float]
@@ -83,7 +84,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
     add("--measures", nargs="+", choices=MEASURES, default=list(MEASURES))
-    add("--cases", nargs="+", choices=workloads.RECIPES, default=LARGE, metavar="NAME", help="as in race.py")
+    add(
+        "--cases",
+        nargs="+",
+        choices=workloads.RECIPES,
+        default=LARGE,
+        metavar="NAME",
+        help="as in compare/kmeans.py",
+    )
     add("--threads", type=int, default=2, help="the count to compare with one thread (%(default)s)")
     add("--turns", type=int, default=3, help="each time is the best of so many (%(default)s)")
     add("--json", type=Path, help="write the results here")

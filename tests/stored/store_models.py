@@ -1,6 +1,8 @@
 """Write this release's models, and what they answer, into a folder named after it.
 
-Run ``PYTHONPATH=tests/support python tests/stored/store_models.py`` once for each release, and commit the folder.
+Run this once for each release, and commit the folder:
+
+    PYTHONPATH=tests/support python tests/stored/store_models.py
 The folders of earlier releases are never written again.
 """
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .cases import Unavailable
+from ..cases import Unavailable
 
 FASHION_FOLDER = Path(os.environ.get("PROTOMEANS_BENCH_FASHION", "/usr/share/datasets/fashion-mnist"))
 IDX_HEADER_BYTES = 16

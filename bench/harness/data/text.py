@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .cases import CACHE, Case, Unavailable
+from ..cases import CACHE, Case, Unavailable
 
 FOLDER = Path(os.environ.get("PROTOMEANS_BENCH_WORDNET", "/usr/share/wordnet"))
 CASES = {"glosses20": 20, "glosses100": 100}

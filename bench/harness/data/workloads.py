@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ..cases import Case, cached
 from . import datasets, synthetic
-from .cases import Case, cached
 
 Recipe = tuple[Callable[[], np.ndarray], int]
 
