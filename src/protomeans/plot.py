@@ -22,8 +22,8 @@ from protomeans._estimators.trees.tree_model import TreeModel
 from protomeans._plot.canvas import Canvas, check_axes, colours
 from protomeans._plot.planar import borders
 from protomeans._sources.source import Source, whole_moments
-from protomeans._validation.classes import check_labels, number_classes
 from protomeans._validation.data import make_source
+from protomeans._validation.methods.classes import check_labels, number_classes
 from protomeans._validation.parameters import check_flag, invalid
 
 if TYPE_CHECKING:

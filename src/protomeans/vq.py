@@ -13,7 +13,7 @@ import numpy as _np
 from protomeans._algorithms import vq as _rules
 from protomeans._machine import require_memory as _require_memory
 from protomeans._validation import parameters as _parameters
-from protomeans._validation import vq as _arguments
+from protomeans._validation.methods import vq as _arguments
 
 if _TYPE_CHECKING:
     from typing import Any

@@ -7,7 +7,7 @@ from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, StratifiedK
 from sklearn.preprocessing import scale
 
 from protomeans import PrototypeClassifier, PrototypeClassifierCV
-from protomeans._validation.folds import stratified_folds
+from protomeans._validation.methods.folds import stratified_folds
 
 rng = np.random.default_rng(0)
 y = np.repeat([0, 1, 2], [60, 40, 21])

@@ -89,7 +89,7 @@ def test_a_job_too_big_is_refused_before_it_allocates(monkeypatch):
 
 
 def test_only_the_spectral_start_and_the_graph_need_scipy(monkeypatch):
-    monkeypatch.setattr("protomeans._validation.kernels.find_spec", lambda name: None)
+    monkeypatch.setattr("protomeans._validation.methods.kernels.find_spec", lambda name: None)
     assert len(set(KernelKMeans(2, init="k-means++", **CUT).fit_predict(X))) == 2
     with pytest.raises(ImportError, match="pip install scipy"):
         KernelKMeans(2, **CUT).fit(X)

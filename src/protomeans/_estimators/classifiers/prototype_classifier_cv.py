@@ -13,7 +13,7 @@ from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
 from protomeans._estimators.classifiers.prototype_training import Trainer
 from protomeans._sources.source import row_weights
-from protomeans._validation.folds import Fold, check_folds
+from protomeans._validation.methods.folds import Fold, check_folds
 from protomeans._validation.parameters import check_integers, is_integer
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import InitLike, gives_centers

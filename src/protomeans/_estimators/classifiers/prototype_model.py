@@ -15,8 +15,8 @@ from protomeans._machine import require_memory
 from protomeans._sklearn import ClassifierMixin
 from protomeans._sources.source import Source
 from protomeans._validation.arrays import check_amounts, check_centers, check_weights
-from protomeans._validation.classes import check_labels
 from protomeans._validation.data import make_source
+from protomeans._validation.methods.classes import check_labels
 
 
 class PrototypeModel(ClassifierMixin, Estimator):

@@ -15,8 +15,8 @@ from protomeans._algorithms.refine.refine import refine
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._sources.source import whole_moments
 from protomeans._sources.subsets import copied, is_large, is_whole, masked, variance_share
-from protomeans._validation.classes import check_labels, number_classes
 from protomeans._validation.data import make_source
+from protomeans._validation.methods.classes import check_labels, number_classes
 from protomeans._validation.parameters import check_choice, check_flag, check_integer, check_real
 from protomeans._validation.starts import check_given_centers, check_init, check_n_init, gives_centers
 from protomeans._validation.tables.frames import check_same_columns

@@ -19,7 +19,7 @@ from protomeans._machine import available_memory
 from protomeans._sklearn import ConvergenceWarning
 from protomeans._validation.arrays import check_weights
 from protomeans._validation.caller import warn
-from protomeans._validation.kernels import (
+from protomeans._validation.methods.kernels import (
     adapt_kernel,
     check_kernel,
     check_kernel_matrix,

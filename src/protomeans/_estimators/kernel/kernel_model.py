@@ -16,7 +16,7 @@ from protomeans._estimators.base.estimator import Estimator
 from protomeans._machine import require_memory
 from protomeans._sklearn import ClusterMixin, TransformerMixin
 from protomeans._validation.arrays import as_real_array, check_weights
-from protomeans._validation.kernels import check_rows
+from protomeans._validation.methods.kernels import check_rows
 from protomeans._validation.parameters import check_integer, check_threads
 
 

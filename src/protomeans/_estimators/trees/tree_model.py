@@ -15,10 +15,10 @@ from protomeans._estimators.base.center_model import CenterModel
 from protomeans._estimators.base.cluster_sizes import count_labels
 from protomeans._estimators.base.progress import Progress
 from protomeans._sources.source import Source
+from protomeans._validation.methods.trees import check_tree
 from protomeans._validation.parameters import check_choice, check_integer, check_real
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import check_init
-from protomeans._validation.trees import check_tree
 
 
 class TreeModel(CenterModel):

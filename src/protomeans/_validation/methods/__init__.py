@@ -1,0 +1,1 @@
+"""The checks that only one family of methods needs."""
