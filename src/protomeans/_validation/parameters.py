@@ -75,6 +75,12 @@ def check_real(name: str, value: object, *, positive: bool = False) -> float:
     raise invalid(name, value, f"a finite number {'above' if positive else 'of at least'} 0")
 
 
+def check_finite(name: str, value: object) -> float:
+    if is_finite_real(value):
+        return float(value)
+    raise invalid(name, value, "a finite number")
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return str(value)
@@ -85,6 +91,11 @@ def check_flag(name: str, value: object) -> bool:
     if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise invalid(name, value, "True or False")
+
+
+def check_verbose(name: str, value: object) -> bool:
+    """A flag, or a level as scikit-learn has them. Every level above 0 prints the same."""
+    return bool(value if isinstance(value, (bool, np.bool_)) else check_integer(name, value, 0))
 
 
 def check_threads(n_threads: object) -> int:
@@ -103,11 +114,9 @@ def check_memory_limit(limit: object) -> int | None:
     raise invalid("memory_limit", limit, "None or a number of bytes, at least 0")
 
 
-def check_n_clusters(n_clusters: object, n_rows: int) -> int:
-    count = check_integer("n_clusters", n_clusters)
-    if count > n_rows:
+def require_enough_rows(n_clusters: int, n_rows: int) -> None:
+    if n_clusters > n_rows:
         raise ValueError(
-            f"n_clusters={count} is more than the rows of X (n_samples={n_rows}). "
+            f"n_clusters={n_clusters} is more than the rows of X (n_samples={n_rows}). "
             "Ask for fewer clusters, or give more rows."
         )
-    return count

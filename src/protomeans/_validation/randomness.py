@@ -22,19 +22,26 @@ class _BlankSeed(ISeedSequence):
         return [0] * n_words
 
 
+def check_seed(name: str, seed: object) -> int | RandomState | Generator | None:
+    if is_integer(seed) and 0 <= seed < 2**32:
+        return int(seed)
+    if seed is None or isinstance(seed, (RandomState, Generator)):
+        return seed
+    raise invalid(name, seed, "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator")
+
+
 def check_random_state(random_state: object, name: str = "random_state") -> RandomState:
     """The stream to draw from. A caller's generator is advanced, and None is NumPy's global stream."""
-    if random_state is None:
+    seed = check_seed(name, random_state)
+    if seed is None:
         return RandomState(np.random.get_bit_generator())  # type: ignore[attr-defined, unused-ignore]
-    if isinstance(random_state, RandomState):
-        return random_state
-    if isinstance(random_state, Generator):
-        return RandomState(random_state.bit_generator)
-    if is_integer(random_state) and 0 <= random_state < 2**32:
-        rng = RandomState(MT19937(_BlankSeed()))  # type: ignore[arg-type]
-        rng.seed(int(random_state))
-        return rng
-    raise invalid(name, random_state, "None, an integer from 0 to 2**32 - 1, a RandomState or a Generator")
+    if isinstance(seed, RandomState):
+        return seed
+    if isinstance(seed, Generator):
+        return RandomState(seed.bit_generator)
+    rng = RandomState(MT19937(_BlankSeed()))  # type: ignore[arg-type]
+    rng.seed(seed)
+    return rng
 
 
 def pack_random_state(value: object) -> dict[str, Any] | None:

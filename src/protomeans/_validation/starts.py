@@ -1,9 +1,9 @@
-"""The `init` and `n_init` parameters."""
+"""From the checked `init` and `n_init` to a seeding and a number of runs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.random import RandomState
@@ -15,7 +15,6 @@ from protomeans._machine import require_memory
 from protomeans._sources.source import Source
 from protomeans._validation.arrays import check_centers
 from protomeans._validation.caller import warn
-from protomeans._validation.parameters import check_choice, check_integer
 from protomeans._validation.read_only import read_only
 from protomeans._validation.sparse import as_tidy_csr, is_sparse
 from protomeans._validation.tables.frames import dense_values
@@ -23,10 +22,10 @@ from protomeans._validation.tables.frames import dense_values
 InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
 
-def check_init(init: Any, data: Any) -> Seeding:
+def make_seeding(init: Any, data: Any) -> Seeding:
     """`init` as a seeding. A callable is shown `data`, the result of `check_data`, read-only."""
     if isinstance(init, str):
-        return SEEDINGS[check_choice("init", init, SEEDINGS)]
+        return SEEDINGS[init]
     if not callable(init):
         return lambda source, n_clusters, rng: _given_centers(init, "init", source, n_clusters)
 
@@ -37,25 +36,21 @@ def check_init(init: Any, data: Any) -> Seeding:
     return call
 
 
-def check_n_init(n_init: object, init: object, restarts: int = 10) -> int:
-    """The number of runs. "auto" is 1 for given centres and spread-out seedings, or else `restarts`."""
-    if gives_centers(init):
-        return count_runs(n_init, 1, given="centres")
-    return count_runs(n_init, 1 if isinstance(init, str) and init in SPREAD_OUT else restarts)
+def count_runs(
+    n_init: int | Literal["auto"], init: object, *, restarts: int = 10, gives: str = "centres"
+) -> int:
+    """The number of runs. "auto" is 1 for a given start or a spread-out seeding, and otherwise `restarts`.
 
-
-def count_runs(n_init: object, auto: int, *, given: str | None = None) -> int:
-    """`given` names what `init` holds, if that leaves nothing to chance."""
-    if isinstance(n_init, str) and n_init == "auto":
-        return auto
-    n_runs = check_integer("n_init", n_init, alternative='"auto"')
-    if given is not None and n_runs > 1:
-        warn(
-            f"init gives the {given}, so all n_init={n_runs} runs would be the same. Making one.",
-            RuntimeWarning,
-        )
-        return 1
-    return n_runs
+    `gives` names, for the warning, what an `init` that is an array holds.
+    """
+    if not gives_centers(init):
+        if n_init == "auto":
+            return 1 if isinstance(init, str) and init in SPREAD_OUT else restarts
+        return n_init
+    if n_init != "auto" and n_init > 1:
+        message = f"init gives the {gives}, so all n_init={n_init} runs would be the same. Making one."
+        warn(message, RuntimeWarning)
+    return 1
 
 
 def gives_centers(init: object) -> bool:

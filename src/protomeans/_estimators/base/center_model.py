@@ -23,9 +23,10 @@ from protomeans._validation.data import make_source
 
 
 class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
-    """A subclass writes `fit`, and may override `_make_source` and `_label`.
+    """The methods that use `cluster_centers_`. They read it afresh, so centres set by hand are the ones used.
 
-    Every call reads `cluster_centers_` afresh, so centres set by hand are the ones used.
+    A subclass writes `fit`, which needs nothing from here. Three models answer in a way of their own: a tree
+    overrides `_label`, SphericalKMeans overrides `_query` and `_centers`, and the Dask model is lazy.
     """
 
     n_threads: int | None
@@ -149,9 +150,6 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         if old_format < 2 and isinstance(centers := vars(self).get("cluster_centers_"), Sized):
             recover_sizes(vars(self), len(centers))
 
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
-        return make_source(X, sample_weight, n_threads=self.n_threads)
-
     def _label(self, source: Source, centers: Floats) -> Labels:
         return source.nearest(centers)
 
@@ -162,7 +160,8 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
         """New rows and the centres, checked against each other."""
         centers = self._centers()
         self._check_feature_names(X)
-        source = self._make_source(X, sample_weight)
+        limit = getattr(self, "memory_limit", None)  # It also bounds the blocks kept from a file.
+        source = make_source(X, sample_weight, n_threads=self.n_threads, memory_limit=limit)
         self._check_n_features(source.n_features, centers.shape[1])
         return source, centers
 
@@ -192,22 +191,6 @@ class FlatModel(CenterModel):
             default.
         """
         return export_kmeans(self, self._centers())
-
-
-class BoundedModel(FlatModel):
-    """A model whose parameters choose the bounds and copies that speed its Lloyd loop."""
-
-    algorithm: str
-    memory_limit: float | None
-
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
-        return make_source(
-            X,
-            sample_weight,
-            n_threads=self.n_threads,
-            algorithm=self.algorithm,
-            memory_limit=self.memory_limit,
-        )
 
 
 def run_attributes(best: Clustering, run_inertias: Doubles, sizes: Indices) -> dict[str, Any]:

@@ -6,10 +6,6 @@ import math
 from collections.abc import Callable
 from typing import Any, Self
 
-import numpy as np
-
-from protomeans._validation.parameters import check_flag, check_integer
-
 # A fit that ends sooner shows no bar.
 _DELAY_SECONDS = 0.5
 
@@ -26,16 +22,16 @@ class Progress:
         max_iter: int,
         n_runs: int = 1,
         *,
-        progress: object,
-        verbose: object = 0,
+        progress: bool,
+        verbose: bool,
         refining: bool = False,
         describe: Callable[[int, int], str] = "Run {}, iteration {}: inertia".format,
     ) -> None:
         self._max_iter, self._length = max_iter, max_iter * n_runs
         self._run, self._lowest_refined = 0, math.inf
-        self._verbose, self._describe = check_verbose(verbose), describe
+        self._verbose, self._describe = verbose, describe
         total = self._length * (2 if refining else 1)
-        self._bar = _open_bar(title, total) if check_flag("progress", progress) else None
+        self._bar = _open_bar(title, total) if progress else None
 
     def on_iteration(self, iteration: int, objective: float) -> None:
         self._run += iteration == 1
@@ -63,10 +59,6 @@ class Progress:
                 # The total was only a limit, and a fit that converges early is complete.
                 self._bar.total = self._bar.n
             self._bar.close()
-
-
-def check_verbose(verbose: object) -> bool:
-    return bool(verbose if isinstance(verbose, (bool, np.bool_)) else check_integer("verbose", verbose, 0))
 
 
 def _open_bar(title: str, total: int) -> Any:

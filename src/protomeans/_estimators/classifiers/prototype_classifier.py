@@ -8,9 +8,12 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
-from protomeans._estimators.classifiers.prototype_training import Trainer
+from protomeans._estimators.classifiers.prototype_training import SCHEMES, Trainer
+from protomeans._validation import constraints
+from protomeans._validation.data import make_source
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import InitLike
+from protomeans._validation.tables.frames import check_same_columns
 
 
 class PrototypeClassifier(PrototypeModel):
@@ -62,6 +65,17 @@ class PrototypeClassifier(PrototypeModel):
 
     __module__ = "protomeans"
 
+    class _Constraints(constraints.Table):
+        n_prototypes = constraints.checked_with_the_data()
+        scheme = constraints.one_of(SCHEMES)
+        init = constraints.init()
+        n_init = constraints.integer_or_auto(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        refine = constraints.flag()
+        random_state = constraints.random_state()
+        n_threads = constraints.n_threads()
+
     def __init__(
         self,
         n_prototypes: int | Sequence[int] | Mapping[Any, int] | None = None,
@@ -100,6 +114,12 @@ class PrototypeClassifier(PrototypeModel):
         -------
         self
         """
-        trainer = Trainer(vars(self), X, y, sample_weight)
-        prototypes = trainer.train(trainer.all_rows, self.n_prototypes, check_random_state(self.random_state))
-        return self._commit_prototypes(X, trainer, prototypes)
+        params = self._Constraints.check(self)
+        source = make_source(X, sample_weight, n_threads=params.n_threads)
+        check_same_columns(X, params.init, "init")
+        trainer = Trainer(source, y, params)
+
+        rng = check_random_state(params.random_state)
+        prototypes = trainer.train(trainer.all_rows, params.n_prototypes, rng)
+
+        return self._commit(X, source.n_features, **trainer.fitted_attributes(prototypes))

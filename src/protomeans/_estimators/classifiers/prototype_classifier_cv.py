@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.prototypes import FEWEST_ROWS_PER_CELL, default_count
 from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
-from protomeans._estimators.classifiers.prototype_training import Trainer
+from protomeans._estimators.classifiers.prototype_training import SCHEMES, Trainer
 from protomeans._sources.source import row_weights
+from protomeans._validation import constraints
+from protomeans._validation.data import make_source
 from protomeans._validation.methods.folds import Fold, check_folds
-from protomeans._validation.parameters import check_integers, is_integer
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import InitLike, gives_centers
 
@@ -60,6 +61,18 @@ class PrototypeClassifierCV(PrototypeModel):
     candidates_: Indices
     cv_errors_: Doubles
 
+    class _Constraints(constraints.Table):
+        candidates = constraints.integers_or_none()
+        cv = constraints.checked_with_the_data()
+        scheme = constraints.one_of(SCHEMES)
+        init = constraints.init()
+        n_init = constraints.integer_or_auto(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        refine = constraints.flag()
+        random_state = constraints.random_state()
+        n_threads = constraints.n_threads()
+
     def __init__(
         self,
         candidates: Iterable[int] | None = None,
@@ -103,42 +116,46 @@ class PrototypeClassifierCV(PrototypeModel):
         -------
         self
         """
-        trainer = Trainer(vars(self), X, y, sample_weight)
-        if gives_centers(self.init):
+        params = self._Constraints.check(self)
+        if gives_centers(params.init):
             raise ValueError(
                 "init cannot be centres here, as their number varies. Give a name or a callable."
             )
-        rng = check_random_state(self.random_state)
-        seed = int(self.random_state) if is_integer(self.random_state) else int(rng.randint(2**31 - 1))
-        folds = check_folds(self.cv, trainer.source.X, trainer.class_of_row, groups, rng)
-        folds = _usable_folds(trainer, folds)
-        candidates = self._check_candidates(trainer, folds)
+        source = make_source(X, sample_weight, n_threads=params.n_threads)
+        trainer = Trainer(source, y, params)
 
+        rng = check_random_state(params.random_state)
+        seed = params.random_state if isinstance(params.random_state, int) else int(rng.randint(2**31 - 1))
+        folds = _usable_folds(trainer, check_folds(params.cv, source.X, trainer.class_of_row, groups, rng))
+        candidates = _candidates_for(trainer, folds, params.candidates)
         errors = {number: _held_out_error(trainer, folds, number, seed) for number in sorted(set(candidates))}
         best = min(errors, key=errors.__getitem__)
-        return self._commit_prototypes(
+        prototypes = trainer.train(trainer.all_rows, best, check_random_state(seed))
+
+        return self._commit(
             X,
-            trainer,
-            trainer.train(trainer.all_rows, best, check_random_state(seed)),
+            source.n_features,
+            **trainer.fitted_attributes(prototypes),
             n_prototypes_=best,
             candidates_=np.array(candidates, np.intp),
             cv_errors_=np.array([errors[number] for number in candidates]),
         )
 
-    def _check_candidates(self, trainer: Trainer, folds: list[Fold]) -> list[int]:
-        if self.candidates is None:
-            n_rows, n_classes = min(trainer.n_weighted(train) for train, _ in folds), len(trainer.classes)
-            total = min(2 * default_count(n_rows, n_classes), n_rows // FEWEST_ROWS_PER_CELL)
-            most = max(total if trainer.pooled else total // n_classes, 1)
-            return sorted({round(step) for step in np.geomspace(1, most, _N_DEFAULT_CANDIDATES).tolist()})
-        candidates = check_integers("candidates", self.candidates)
-        n_rows = min(trainer.source.n_rows, *(len(train) for train, _ in folds))
-        if trainer.pooled and max(candidates) > n_rows:
-            raise ValueError(
-                f"The candidate {max(candidates)} is more than the {n_rows} rows of the smallest training "
-                "fold. Offer smaller candidates, or use more folds."
-            )
-        return candidates
+
+def _candidates_for(trainer: Trainer, folds: list[Fold], given: list[int] | None) -> list[int]:
+    """The numbers of prototypes to try: the default ones, or those given if every fold has room for them."""
+    if given is None:
+        n_rows, n_classes = min(trainer.n_weighted(train) for train, _ in folds), len(trainer.classes)
+        total = min(2 * default_count(n_rows, n_classes), n_rows // FEWEST_ROWS_PER_CELL)
+        most = max(total if trainer.pooled else total // n_classes, 1)
+        return sorted({round(step) for step in np.geomspace(1, most, _N_DEFAULT_CANDIDATES).tolist()})
+    n_rows = min(trainer.source.n_rows, *(len(train) for train, _ in folds))
+    if trainer.pooled and max(given) > n_rows:
+        raise ValueError(
+            f"The candidate {max(given)} is more than the {n_rows} rows of the smallest training "
+            "fold. Offer smaller candidates, or use more folds."
+        )
+    return given
 
 
 def _usable_folds(trainer: Trainer, folds: list[Fold]) -> list[Fold]:

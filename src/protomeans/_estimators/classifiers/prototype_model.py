@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.prototypes import Prototypes, cell_variance, frequencies, gaussian_probabilities
+from protomeans._algorithms.prototypes import frequencies, gaussian_probabilities
 from protomeans._arrays import Array, Doubles, Floats, Indices
 from protomeans._estimators.base.estimator import Estimator
-from protomeans._estimators.classifiers.prototype_training import Trainer
 from protomeans._machine import require_memory
 from protomeans._sklearn import ClassifierMixin
 from protomeans._sources.source import Source
@@ -20,7 +19,7 @@ from protomeans._validation.methods.classes import check_labels
 
 
 class PrototypeModel(ClassifierMixin, Estimator):
-    """A subclass writes `fit`, and ends it with `_commit_prototypes`."""
+    """The methods of a fitted classifier. A subclass's `fit` commits `Trainer.fitted_attributes`."""
 
     n_threads: int | None
     classes_: Array
@@ -115,20 +114,6 @@ class PrototypeModel(ClassifierMixin, Estimator):
         source = make_source(X, n_threads=self.n_threads)
         self._check_n_features(source.n_features, prototypes.shape[1])
         return source, prototypes
-
-    def _commit_prototypes(self, X: Any, trainer: Trainer, prototypes: Prototypes, **more: object) -> Self:
-        return self._commit(
-            X,
-            trainer.source.n_features,
-            classes_=trainer.classes,
-            prototypes_=prototypes.centers,
-            prototype_classes_=trainer.classes[prototypes.classes],
-            prototype_counts_=prototypes.counts,
-            n_iter_=prototypes.n_iter,
-            _class_numbers_=prototypes.classes,
-            _variance_=None if trainer.pooled else cell_variance(prototypes),
-            **more,
-        )
 
 
 def _check_one_each(name: str, classes: Array, prototypes: Floats) -> None:

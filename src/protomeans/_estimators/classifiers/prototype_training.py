@@ -3,42 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.prototypes import Prototypes, cell_counts, default_count, frequencies
+from protomeans._algorithms.prototypes import (
+    Prototypes,
+    cell_counts,
+    cell_variance,
+    default_count,
+    frequencies,
+)
 from protomeans._algorithms.refine.refine import refine
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._sources.source import whole_moments
+from protomeans._sources.source import Source, whole_moments
 from protomeans._sources.subsets import copied, is_large, is_whole, masked, variance_share
-from protomeans._validation.data import make_source
 from protomeans._validation.methods.classes import check_labels, number_classes
-from protomeans._validation.parameters import check_choice, check_flag, check_integer, check_real
-from protomeans._validation.starts import check_given_centers, check_init, check_n_init, gives_centers
-from protomeans._validation.tables.frames import check_same_columns
+from protomeans._validation.parameters import check_integer
+from protomeans._validation.starts import check_given_centers, count_runs, gives_centers, make_seeding
 
 SCHEMES = ("pooled", "per_class")
 
 
-class Trainer:
-    """Checks everything once. `options` are the parameters that the two classifiers share."""
+class TrainingParameters(Protocol):
+    """The checked parameters that the two classifiers share."""
 
-    def __init__(self, options: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> None:
-        self.source = make_source(X, sample_weight, n_threads=options["n_threads"])
-        whole_moments(self.source)  # NaN is refused before any fit, even in a row that none would read.
-        self.all_rows = np.arange(self.source.n_rows)
-        self.classes, self.class_of_row = number_classes(check_labels(y, self.source.n_rows))
-        self.pooled = check_choice("scheme", options["scheme"], SCHEMES) == "pooled"
-        self.init = options["init"]
-        check_same_columns(X, self.init, "init")
-        self.n_init = check_n_init(options["n_init"], self.init)
-        self.max_iter = check_integer("max_iter", options["max_iter"])
-        self.tol = check_real("tol", options["tol"])
-        self.refine = check_flag("refine", options["refine"])
+    scheme: str
+    init: Any
+    n_init: int | Literal["auto"]
+    max_iter: int
+    tol: float
+    refine: bool
+
+
+class Trainer:
+    """The rows and their classes, checked once for any number of fits."""
+
+    def __init__(self, source: Source, y: Any, params: TrainingParameters) -> None:
+        whole_moments(source)  # NaN is refused before any fit, even in a row that none would read.
+        self.source, self.all_rows = source, np.arange(source.n_rows)
+        self.classes, self.class_of_row = number_classes(check_labels(y, source.n_rows))
+        self.pooled = params.scheme == "pooled"
+        self.init, self.n_init = params.init, count_runs(params.n_init, params.init)
+        self.max_iter, self.tol, self.refine = params.max_iter, params.tol, params.refine
 
     def train(self, rows: Indices, n_prototypes: Any, rng: RandomState) -> Prototypes:
         """Fit to `rows`, which ascend. `n_prototypes` is as the user gave it."""
@@ -49,6 +59,18 @@ class Trainer:
             by_class, np.searchsorted(self.class_of_row[by_class], range(1, len(self.classes)))
         )
         return self._train_per_class(rows, members, self._numbers(members, n_prototypes), rng)
+
+    def fitted_attributes(self, prototypes: Prototypes) -> dict[str, Any]:
+        """Those of a classifier that has these prototypes."""
+        return {
+            "classes_": self.classes,
+            "prototypes_": prototypes.centers,
+            "prototype_classes_": self.classes[prototypes.classes],
+            "prototype_counts_": prototypes.counts,
+            "n_iter_": prototypes.n_iter,
+            "_class_numbers_": prototypes.classes,
+            "_variance_": None if self.pooled else cell_variance(prototypes),
+        }
 
     def n_weighted(self, rows: Indices) -> int:
         """How many of these rows have weight."""
@@ -85,7 +107,7 @@ class Trainer:
                 source, tol = masked(source, rows), tol * variance_share(source, rows)
             else:
                 source = copied(source, rows)
-        seeding = check_init(init[:number] if gives_centers(init) else init, source.X)
+        seeding = make_seeding(init[:number] if gives_centers(init) else init, source.X)
         fit = kmeans(source, number, seeding, rng, n_init=self.n_init, max_iter=self.max_iter, tol=tol).best
         return refine(source, fit, rng) if self.refine else fit
 

@@ -21,22 +21,37 @@ from protomeans._sources.dask.chunk import Settings
 from protomeans._sources.dask.graphs import joined_chunks, lazy_distances
 from protomeans._sources.dask.source import DaskSource
 from protomeans._sources.source import Source
+from protomeans._validation import constraints
 from protomeans._validation.arrays import check_indices
 from protomeans._validation.dask.arrays import as_table, as_weights, measured_table
 from protomeans._validation.dask.frames import count_joined_partitions, is_dask_frame
-from protomeans._validation.data import ALGORITHMS
 from protomeans._validation.parameters import (
     check_choice,
     check_flag,
-    check_integer,
-    check_memory_limit,
-    check_n_clusters,
-    check_real,
     check_threads,
+    require_enough_rows,
 )
 from protomeans._validation.randomness import check_random_state
-from protomeans._validation.starts import check_init, check_n_init
+from protomeans._validation.starts import count_runs, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
+
+
+def _check_init(name: str, init: Any) -> Any:
+    if not isinstance(init, str):
+        return init
+    if init == "mini-batch":
+        raise _needs_one_machine('init="mini-batch"')
+    return check_choice(name, _local_init(init), DASK_SEEDINGS)
+
+
+def _check_refine(name: str, refine: object) -> bool:
+    if check_flag(name, refine):
+        raise _needs_one_machine("refine=True")
+    return False
+
+
+def _task_threads(n_threads: object) -> int:
+    return 1 if n_threads is None else check_threads(n_threads)
 
 
 class KMeans(local.KMeans):
@@ -76,6 +91,11 @@ class KMeans(local.KMeans):
 
     labels_: Any
 
+    class _Constraints(local.KMeans._Constraints):
+        init = constraints.checked_by(_check_init)
+        refine = constraints.checked_by(_check_refine)
+        n_threads = constraints.checked_by(lambda name, value: _task_threads(value))
+
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Find the centres. If the fit fails or is interrupted, the model stays as it was.
 
@@ -91,40 +111,38 @@ class KMeans(local.KMeans):
         -------
         self
         """
-        init = self._local_init()
-        if check_flag("refine", self.refine):
-            raise _needs_one_machine("refine=True")
-        if isinstance(init, str) and init == "mini-batch":
-            raise _needs_one_machine('init="mini-batch"')
-        named = DASK_SEEDINGS[check_choice("init", init, DASK_SEEDINGS)] if isinstance(init, str) else None
-        n_init = check_n_init(self.n_init, init)
-        max_iter = check_integer("max_iter", self.max_iter)
-        tol, objective_tol = check_real("tol", self.tol), check_real("objective_tol", self.objective_tol)
-        memory_limit = check_memory_limit(self.memory_limit)
-        settings, rng = self._settings(), check_random_state(self.random_state)
-        check_flag("copy_x", self.copy_x)
-        check_same_columns(X, self.init, "init")
+        params = self._Constraints.check(self)
+        check_same_columns(X, params.init, "init")
         table = measured_table(as_table(X))
-        n_clusters = check_n_clusters(self.n_clusters, table.shape[0])
+        require_enough_rows(params.n_clusters, table.shape[0])
+        if isinstance(params.init, str):
+            seeding = DASK_SEEDINGS[params.init]
+        else:
+            seeding = make_seeding(params.init, public_array(table) if callable(params.init) else table)
 
-        with Progress("KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
-            source = _source(X, table, sample_weight, settings, memory_limit)
+        n_runs = count_runs(params.n_init, params.init)
+        with Progress(
+            "KMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
+        ) as progress:
+            settings = Settings(params.n_threads, params.algorithm)
+            source = _source(X, table, sample_weight, settings, params.memory_limit)
             runs = kmeans(
                 cast(Source, source),  # It has all that the loop and these seedings ask for.
-                n_clusters,
-                named or check_init(init, public_array(table) if callable(init) else table),
-                rng,
-                n_init=n_init,
-                max_iter=max_iter,
-                tol=tol,
-                objective_tol=objective_tol,
+                params.n_clusters,
+                seeding,
+                check_random_state(params.random_state),
+                n_init=n_runs,
+                max_iter=params.max_iter,
+                tol=params.tol,
+                objective_tol=params.objective_tol,
                 on_iteration=progress.on_iteration,
                 are_same=source.same_clusters,
             )
+
         best = runs.best
         warn_of_empty_clusters(best.cluster_weights)
         fitted = run_attributes(best, runs.inertias, source.sizes(best))
-        fitted["labels_"] = labels_of(X, table, best.centers, settings.n_threads)
+        fitted["labels_"] = labels_of(X, table, best.centers, params.n_threads)
         return self._commit(X, source.n_features, **fitted)
 
     @classmethod
@@ -146,7 +164,7 @@ class KMeans(local.KMeans):
         labels : int32 Dask array of shape (n_samples,)
             With the row chunks of X. For a frame, ``frame.assign(label=labels)`` makes it a column.
         """
-        return labels_of(X, *self._lazy_query(X), self._settings().n_threads)
+        return labels_of(X, *self._lazy_query(X), _task_threads(self.n_threads))
 
     def transform(self, X: Any) -> Any:
         """Measure the Euclidean distance from each row to each centre, lazily.
@@ -165,12 +183,15 @@ class KMeans(local.KMeans):
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Compute minus the weighted sum of squared distances. The parameters are those of `fit`."""
         table, centers = self._lazy_query(X)
-        return -_source(X, measured_table(table), sample_weight, self._settings(), 0).inertia(centers)
+        settings = Settings(_task_threads(self.n_threads), "auto")
+        return -_source(X, measured_table(table), sample_weight, settings, 0).inertia(centers)
 
     def encode(self, X: Any) -> Any:
         """`predict`, in the smallest unsigned dtype that holds every label."""
         table, centers = self._lazy_query(X)
-        return labels_of(X, table, centers, self._settings().n_threads, np.min_scalar_type(len(centers) - 1))
+        return labels_of(
+            X, table, centers, _task_threads(self.n_threads), np.min_scalar_type(len(centers) - 1)
+        )
 
     def decode(self, codes: Any) -> Any:
         """Replace each code by its centre: lazily for a Dask array, and otherwise at once."""
@@ -200,7 +221,7 @@ class KMeans(local.KMeans):
         """
         self._centers()
         model = local.KMeans()
-        vars(model).update(copy.deepcopy(self._attributes_but_labels() | {"init": self._local_init()}))
+        vars(model).update(copy.deepcopy(self._attributes_but_labels() | {"init": _local_init(self.init)}))
         if check_flag("compute_labels", compute_labels):
             if "labels_" not in vars(self):
                 raise ValueError("This model has no labels_, which pickles leave out. Use predict(X).")
@@ -216,13 +237,6 @@ class KMeans(local.KMeans):
     def _attributes_but_labels(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "labels_"}
 
-    def _local_init(self) -> Any:
-        return "k-means++" if isinstance(self.init, str) and self.init == "k-means||" else self.init
-
-    def _settings(self) -> Settings:
-        n_threads = 1 if self.n_threads is None else check_threads(self.n_threads)
-        return Settings(n_threads, check_choice("algorithm", self.algorithm, ALGORITHMS))
-
     def _lazy_query(self, X: Any) -> tuple[Any, Floats]:
         centers = self._centers()
         self._check_feature_names(X)
@@ -232,7 +246,7 @@ class KMeans(local.KMeans):
         return measured_table(table) if PLANS_QUERIES else table, centers
 
     def _distances(self, X: Any) -> Any:
-        return public_array(lazy_distances(*self._lazy_query(X), self._settings().n_threads))
+        return public_array(lazy_distances(*self._lazy_query(X), _task_threads(self.n_threads)))
 
 
 def _source(
@@ -242,6 +256,10 @@ def _source(
     if is_dask_frame(X):
         table = joined_chunks(table, count_joined_partitions(X))
     return DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
+
+
+def _local_init(init: Any) -> Any:
+    return "k-means++" if isinstance(init, str) and init == "k-means||" else init
 
 
 def _needs_one_machine(option: str) -> ValueError:

@@ -9,18 +9,20 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.refine.refine import refine
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._estimators.base.center_model import BoundedModel, run_attributes, warn_of_empty_clusters
+from protomeans._estimators.base.center_model import FlatModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.base.sklearn_models import import_model
+from protomeans._validation import constraints
 from protomeans._validation.caller import warn
-from protomeans._validation.parameters import check_flag, check_integer, check_n_clusters, check_real
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import check_flag, require_enough_rows
 from protomeans._validation.randomness import RandomStateLike, check_random_state
-from protomeans._validation.starts import InitLike, check_init, check_n_init
+from protomeans._validation.starts import InitLike, count_runs, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
 
-class KMeans(BoundedModel):
+class KMeans(FlatModel):
     """Exact k-means: minimise the sum of w·|x - centre|² by Lloyd's iteration.
 
     One seed gives the same bits whatever `algorithm`, `n_threads`, `memory_limit` and the CPU.
@@ -100,6 +102,22 @@ class KMeans(BoundedModel):
     inertia_history_: Doubles
     run_inertias_: Doubles
 
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        init = constraints.init()
+        n_init = constraints.integer_or_auto(minimum=1)
+        refine = constraints.flag()
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        objective_tol = constraints.non_negative_real()
+        verbose = constraints.verbose()
+        random_state = constraints.random_state()
+        copy_x = constraints.flag()
+        algorithm = constraints.algorithm()
+        n_threads = constraints.n_threads()
+        memory_limit = constraints.memory_limit()
+        progress = constraints.flag()
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -148,34 +166,43 @@ class KMeans(BoundedModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        check_same_columns(X, self.init, "init")
-        seeding = check_init(self.init, source.X)
-        n_init = check_n_init(self.n_init, self.init)
-        max_iter = check_integer("max_iter", self.max_iter)
-        refining = check_flag("refine", self.refine)
-        rng = check_random_state(self.random_state)
-        check_flag("copy_x", self.copy_x)
-        if n_clusters == 1 and self.algorithm == "elkan":
+        params = self._Constraints.check(self)
+        source = make_source(
+            X,
+            sample_weight,
+            n_threads=params.n_threads,
+            algorithm=params.algorithm,
+            memory_limit=params.memory_limit,
+        )
+        require_enough_rows(params.n_clusters, source.n_rows)
+        check_same_columns(X, params.init, "init")
+        if params.n_clusters == 1 and params.algorithm == "elkan":
             message = 'With one cluster, algorithm="elkan" has nothing to rule out. Use "auto".'
             warn(message, RuntimeWarning)
 
+        n_runs = count_runs(params.n_init, params.init)
+        rng = check_random_state(params.random_state)
         with Progress(
-            "KMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose, refining=refining
+            "KMeans",
+            params.max_iter,
+            n_runs,
+            progress=params.progress,
+            verbose=params.verbose,
+            refining=params.refine,
         ) as progress:
             runs = kmeans(
                 source,
-                n_clusters,
-                seeding,
+                params.n_clusters,
+                make_seeding(params.init, source.X),
                 rng,
-                n_init=n_init,
-                max_iter=max_iter,
-                tol=check_real("tol", self.tol),
-                objective_tol=check_real("objective_tol", self.objective_tol),
+                n_init=n_runs,
+                max_iter=params.max_iter,
+                tol=params.tol,
+                objective_tol=params.objective_tol,
                 on_iteration=progress.on_iteration,
             )
-            best = refine(source, runs.best, rng, progress.on_refinement) if refining else runs.best
+            best = refine(source, runs.best, rng, progress.on_refinement) if params.refine else runs.best
+
         warn_of_empty_clusters(best.cluster_weights)
         fitted = run_attributes(best, runs.inertias, cluster_sizes(best, source))
         return self._commit(X, source.n_features, **fitted)

@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.lbg import count_levels, lbg
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.base.center_model import BoundedModel, warn_of_empty_clusters
+from protomeans._estimators.base.center_model import FlatModel, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._estimators.base.progress import Progress
-from protomeans._validation.parameters import check_integer, check_n_clusters, check_real
+from protomeans._validation import constraints
+from protomeans._validation.data import make_source
+from protomeans._validation.parameters import require_enough_rows
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
-class LBG(BoundedModel):
+class LBG(FlatModel):
     """A codebook by the splitting algorithm of Linde, Buzo and Gray (1980), and the smaller ones on the way.
 
     It starts from the mean of all rows. With k centres, it splits min(k, n_clusters - k) of them, those
@@ -75,6 +77,18 @@ class LBG(BoundedModel):
     distortions_: Doubles
     n_iter_: int
 
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        objective_tol = constraints.non_negative_real()
+        verbose = constraints.verbose()
+        random_state = constraints.random_state()
+        algorithm = constraints.algorithm()
+        n_threads = constraints.n_threads()
+        memory_limit = constraints.memory_limit()
+        progress = constraints.flag()
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -115,26 +129,39 @@ class LBG(BoundedModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        max_iter, n_levels = check_integer("max_iter", self.max_iter), count_levels(n_clusters)
+        params = self._Constraints.check(self)
+        source = make_source(
+            X,
+            sample_weight,
+            n_threads=params.n_threads,
+            algorithm=params.algorithm,
+            memory_limit=params.memory_limit,
+        )
+        require_enough_rows(params.n_clusters, source.n_rows)
 
         def describe(level: int, iteration: int) -> str:
-            size = min(2 ** (level - 1), n_clusters)
+            size = min(2 ** (level - 1), params.n_clusters)
             return f"Level {level}, codebook of {size}, iteration {iteration}: inertia"
 
+        n_levels = count_levels(params.n_clusters)
         with Progress(
-            "LBG", max_iter, n_levels, progress=self.progress, verbose=self.verbose, describe=describe
+            "LBG",
+            params.max_iter,
+            n_levels,
+            progress=params.progress,
+            verbose=params.verbose,
+            describe=describe,
         ) as progress:
             levels = lbg(
                 source,
-                n_clusters,
-                check_random_state(self.random_state),
-                max_iter=max_iter,
-                tol=check_real("tol", self.tol),
-                objective_tol=check_real("objective_tol", self.objective_tol),
+                params.n_clusters,
+                check_random_state(params.random_state),
+                max_iter=params.max_iter,
+                tol=params.tol,
+                objective_tol=params.objective_tol,
                 on_iteration=progress.on_iteration,
             )
+
         last = levels.last
         warn_of_empty_clusters(last.cluster_weights)
         return self._commit(

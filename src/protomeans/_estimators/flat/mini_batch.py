@@ -12,28 +12,27 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.minibatch import mini_batch
 from protomeans._algorithms.minibatch.running_means import RunningMeans
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._estimators.base.center_model import warn_of_empty_clusters
+from protomeans._estimators.base.center_model import FlatModel, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import count_labels
-from protomeans._estimators.base.progress import Progress, check_verbose
+from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.base.sklearn_models import export_mini_batch, import_model
-from protomeans._estimators.base.streams import StreamModel, batch_attributes, print_step
+from protomeans._estimators.base.streams import batch_attributes, print_step, resume_means
 from protomeans._sources.source import Source
+from protomeans._validation import constraints
 from protomeans._validation.caller import warn
+from protomeans._validation.data import make_source
 from protomeans._validation.parameters import (
-    check_flag,
     check_integer,
-    check_n_clusters,
-    check_optional_integer,
-    check_real,
+    require_enough_rows,
 )
 from protomeans._validation.randomness import RandomStateLike, check_random_state
-from protomeans._validation.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._validation.starts import InitLike, count_runs, gives_centers, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "feature_names_in_")
 
 
-class MiniBatchKMeans(StreamModel):
+class MiniBatchKMeans(FlatModel):
     """k-means from small random batches, or from a stream through `partial_fit`.
 
     Each centre is a running mean of the rows that it has won. One seed gives the same bits whatever
@@ -106,8 +105,25 @@ class MiniBatchKMeans(StreamModel):
     n_iter_: int
     n_steps_: int
     inertia_history_: Doubles
+    _masses_: Doubles
     _errors_: Doubles
     _n_rows_seen_: int
+
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        init = constraints.init()
+        max_iter = constraints.integer(minimum=1)
+        batch_size = constraints.integer(minimum=1)
+        verbose = constraints.verbose()
+        compute_labels = constraints.flag()
+        random_state = constraints.random_state()
+        tol = constraints.non_negative_real()
+        max_no_improvement = constraints.integer_or_none(minimum=0)
+        init_size = constraints.integer_or_none(minimum=1)
+        n_init = constraints.integer_or_auto(minimum=1)
+        reassignment_ratio = constraints.non_negative_real()
+        n_threads = constraints.n_threads()
+        progress = constraints.flag()
 
     def __init__(
         self,
@@ -158,20 +174,20 @@ class MiniBatchKMeans(StreamModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        batch_size = min(check_integer("batch_size", self.batch_size), source.n_rows)
-        max_steps = min(check_integer("max_iter", self.max_iter) * source.n_rows // batch_size, sys.maxsize)
-        patience = check_optional_integer("max_no_improvement", self.max_no_improvement, 0)
-        labelling = check_flag("compute_labels", self.compute_labels)
-        rng = check_random_state(self.random_state)
-        check_same_columns(X, self.init, "init")
-        centers = self._seed(source, rng)
+        params = self._Constraints.check(self)
+        source = make_source(X, sample_weight, n_threads=params.n_threads)
+        require_enough_rows(params.n_clusters, source.n_rows)
+        check_same_columns(X, params.init, "init")
 
+        batch_size = min(params.batch_size, source.n_rows)
+        max_steps = min(params.max_iter * source.n_rows // batch_size, sys.maxsize)
+        rng = check_random_state(params.random_state)
+        centers = _starting_centers(source, params, rng)
         with Progress(
             "MiniBatchKMeans",
             max_steps,
-            progress=self.progress,
-            verbose=self.verbose,
+            progress=params.progress,
+            verbose=params.verbose,
             describe=lambda _, step: f"Step {step} of at most {max_steps}: estimated inertia",
         ) as progress:
             descent = mini_batch.mini_batch_kmeans(
@@ -180,11 +196,12 @@ class MiniBatchKMeans(StreamModel):
                 rng,
                 batch_size=batch_size,
                 max_steps=max_steps,
-                tol=check_real("tol", self.tol),
-                patience=patience,
-                reassignment_ratio=check_real("reassignment_ratio", self.reassignment_ratio),
+                tol=params.tol,
+                patience=params.max_no_improvement,
+                reassignment_ratio=params.reassignment_ratio,
                 on_step=progress.on_iteration,
             )
+
         means, n_steps = descent.means, len(descent.estimates)
         n_rows_seen = n_steps * batch_size
         fitted: dict[str, object] = {
@@ -192,10 +209,10 @@ class MiniBatchKMeans(StreamModel):
             "inertia_": float(descent.estimates[-1]),
             "inertia_history_": descent.estimates,
         }
-        if labelling or not mini_batch.is_sound_by_sample(source, means.centers, rng):
+        if params.compute_labels or not mini_batch.is_sound_by_sample(source, means.centers, rng):
             labels, fitted["inertia_"] = mini_batch.label_and_fill(source, means)
             warn_of_empty_clusters(mini_batch.cluster_weights(source, labels, len(centers)))
-            if labelling:
+            if params.compute_labels:
                 fitted |= {"labels_": labels, "cluster_sizes_": count_labels(labels, len(centers))}
         return self._commit(X, source.n_features, **fitted, **_state(means, n_steps, n_rows_seen))
 
@@ -213,20 +230,29 @@ class MiniBatchKMeans(StreamModel):
         -------
         self
         """
-        labelling = check_flag("compute_labels", self.compute_labels)
-        ratio = check_real("reassignment_ratio", self.reassignment_ratio)
-        verbose, state = check_verbose(self.verbose), vars(self)
-        fitted: dict[str, object] = {"inertia_history_": np.empty(0)}
-        fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
-        source, means, is_first = self._open_batch(X, sample_weight)
+        params = self._Constraints.check(self)
+        state = vars(self)
+        if is_first := "cluster_centers_" not in state:
+            source = make_source(X, sample_weight, n_threads=params.n_threads)
+            if not gives_centers(params.init):
+                require_enough_rows(params.n_clusters, source.n_rows)
+            check_same_columns(X, params.init, "init")
+            centers = _starting_centers(source, params, check_random_state(params.random_state))
+            means = RunningMeans.starting_at(centers.copy())
+        else:
+            source, centers = self._query(X, sample_weight)
+            means = resume_means(self, centers, params.n_clusters)
 
         n_rows_seen = state.get("_n_rows_seen_", 0)
-        step = mini_batch.learn_from(source, means, n_rows_seen, ratio)
-        if verbose:
+        step = mini_batch.learn_from(source, means, n_rows_seen, params.reassignment_ratio)
+        if params.verbose:
             print_step(step)
-        if is_first and not gives_centers(self.init):
+        if is_first and not gives_centers(params.init):
             mini_batch.label_and_fill(source, means)
-        if labelling:
+
+        fitted: dict[str, object] = {"inertia_history_": np.empty(0)}
+        fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
+        if params.compute_labels:
             fitted |= batch_attributes(source, means.centers)
         n_steps = check_integer("n_steps_", state.get("n_steps_", 0), 0)
         fitted |= _state(means, n_steps + 1, n_rows_seen + source.n_rows)
@@ -274,23 +300,17 @@ class MiniBatchKMeans(StreamModel):
         if old_format < 2 and "n_steps_" in vars(self):
             vars(self).setdefault("inertia_history_", np.empty(0))
 
-    def _seed_stream(self, batch: Source) -> Floats:
-        return self._seed(batch, check_random_state(self.random_state), streaming=True)
 
-    def _seed(self, source: Source, rng: RandomState, *, streaming: bool = False) -> Floats:
-        if streaming and gives_centers(self.init):
-            n_clusters = check_integer("n_clusters", self.n_clusters)
-        else:
-            n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        size = check_optional_integer("init_size", self.init_size)
-        if size is None:
-            size = 3 * max(check_integer("batch_size", self.batch_size), n_clusters)
-        elif size < n_clusters:
-            message = f"init_size={size} rows cannot seed n_clusters={n_clusters}. Using {3 * n_clusters}."
-            warn(message, RuntimeWarning)
-            size = 3 * n_clusters
-        seeding, n_init = check_init(self.init, source.X), check_n_init(self.n_init, self.init, restarts=3)
-        return mini_batch.seed_on_samples(source, n_clusters, seeding, rng, n_init=n_init, sample_size=size)
+def _starting_centers(source: Source, params: MiniBatchKMeans._Constraints, rng: RandomState) -> Floats:
+    n_clusters, size = params.n_clusters, params.init_size
+    if size is None:
+        size = 3 * max(params.batch_size, n_clusters)
+    elif size < n_clusters:
+        message = f"init_size={size} rows cannot seed n_clusters={n_clusters}. Using {3 * n_clusters}."
+        warn(message, RuntimeWarning)
+        size = 3 * n_clusters
+    seeding, n_runs = make_seeding(params.init, source.X), count_runs(params.n_init, params.init, restarts=3)
+    return mini_batch.seed_on_samples(source, n_clusters, seeding, rng, n_init=n_runs, sample_size=size)
 
 
 def _state(means: RunningMeans, n_steps: int, n_rows_seen: int) -> dict[str, object]:

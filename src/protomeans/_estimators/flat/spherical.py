@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.minibatch.mini_batch import label_and_fill, seed_on_samples
+from protomeans._algorithms.minibatch.running_means import RunningMeans
 from protomeans._algorithms.spherical import (
     UnitRows,
     learn_directions,
@@ -19,27 +20,24 @@ from protomeans._algorithms.spherical import (
     unit_sparse_rows,
 )
 from protomeans._arrays import Doubles, Floats
-from protomeans._estimators.base.center_model import run_attributes, warn_of_empty_clusters
+from protomeans._estimators.base.center_model import FlatModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
-from protomeans._estimators.base.progress import Progress, check_verbose
-from protomeans._estimators.base.streams import StreamModel, batch_attributes, print_step
+from protomeans._estimators.base.progress import Progress
+from protomeans._estimators.base.streams import batch_attributes, print_step, resume_means
 from protomeans._sources.source import Source
+from protomeans._validation import constraints
 from protomeans._validation.arrays import check_weights
 from protomeans._validation.data import check_data, source_of
-from protomeans._validation.parameters import (
-    check_integer,
-    check_n_clusters,
-    check_real,
-)
+from protomeans._validation.parameters import require_enough_rows
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.sparse import is_sparse
-from protomeans._validation.starts import InitLike, check_init, check_n_init, gives_centers
+from protomeans._validation.starts import InitLike, count_runs, gives_centers, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "run_inertias_", "feature_names_in_")
 
 
-class SphericalKMeans(StreamModel):
+class SphericalKMeans(FlatModel):
     """k-means by cosine similarity: a row counts by its direction, and every centre has unit length.
 
     The model works on a copy of X scaled to unit length, so `transform` gives √(2 - 2·cos), and the
@@ -82,6 +80,21 @@ class SphericalKMeans(StreamModel):
     n_iter_: int
     inertia_history_: Doubles
     run_inertias_: Doubles
+    _masses_: Doubles
+
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        init = constraints.init()
+        n_init = constraints.integer_or_auto(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        objective_tol = constraints.non_negative_real()
+        verbose = constraints.verbose()
+        random_state = constraints.random_state()
+        algorithm = constraints.algorithm()
+        n_threads = constraints.n_threads()
+        memory_limit = constraints.memory_limit()
+        progress = constraints.flag()
 
     def __init__(
         self,
@@ -127,32 +140,33 @@ class SphericalKMeans(StreamModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
+        params = self._Constraints.check(self)
+        source = _unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
         _require_a_direction(source)
-        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        check_same_columns(X, self.init, "init")
-        seeding = on_sphere(check_init(self.init, source.X))
-        n_init = check_n_init(self.n_init, self.init)
-        max_iter = check_integer("max_iter", self.max_iter)
+        require_enough_rows(params.n_clusters, source.n_rows)
+        check_same_columns(X, params.init, "init")
 
-        name = "SphericalKMeans"
-        with Progress(name, max_iter, n_init, progress=self.progress, verbose=self.verbose) as progress:
+        n_runs = count_runs(params.n_init, params.init)
+        with Progress(
+            "SphericalKMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
+        ) as progress:
             runs = kmeans(
                 source,
-                n_clusters,
-                seeding,
-                check_random_state(self.random_state),
-                n_init=n_init,
-                max_iter=max_iter,
-                tol=check_real("tol", self.tol),
-                objective_tol=check_real("objective_tol", self.objective_tol),
+                params.n_clusters,
+                on_sphere(make_seeding(params.init, source.X)),
+                check_random_state(params.random_state),
+                n_init=n_runs,
+                max_iter=params.max_iter,
+                tol=params.tol,
+                objective_tol=params.objective_tol,
                 on_iteration=progress.on_iteration,
             )
+
         best = runs.best
         best.labels[source.is_zero] = 0
         warn_of_empty_clusters(best.cluster_weights)
         fitted = run_attributes(best, runs.inertias, cluster_sizes(best, source))
-        masses = resultant_lengths(source, best.labels, n_clusters)
+        masses = resultant_lengths(source, best.labels, params.n_clusters)
         return self._commit(X, source.n_features, **fitted, _masses_=masses)
 
     def partial_fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
@@ -172,28 +186,29 @@ class SphericalKMeans(StreamModel):
         -------
         self
         """
-        verbose, state = check_verbose(self.verbose), vars(self)
-        source, means, is_first = self._open_batch(X, sample_weight)
+        params = self._Constraints.check(self)
+        state = vars(self)
+        if is_first := "cluster_centers_" not in state:
+            source = _unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
+            _require_a_direction(source)
+            if not gives_centers(params.init):
+                require_enough_rows(params.n_clusters, source.n_rows)
+            check_same_columns(X, params.init, "init")
+            means = RunningMeans.starting_at(_starting_centers(source, params).copy())
+        else:
+            source, centers = self._query(X, sample_weight)
+            means = resume_means(self, centers, params.n_clusters)
 
         step = learn_directions(source, means)
-        if verbose:
+        if params.verbose:
             print_step(step)
-        if is_first and not gives_centers(self.init):
+        if is_first and not gives_centers(params.init):
             label_and_fill(source, means)
+
         fitted = {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
         fitted |= batch_attributes(source, means.centers)
         fitted |= {"cluster_centers_": means.centers, "_masses_": means.masses}
         return self._commit(X if is_first else None, source.n_features, **fitted)
-
-    def _seed_stream(self, batch: Source) -> Floats:
-        _require_a_direction(batch)
-        if gives_centers(self.init):
-            n_clusters = check_integer("n_clusters", self.n_clusters)
-        else:
-            n_clusters = check_n_clusters(self.n_clusters, batch.n_rows)
-        seeding, n_init = on_sphere(check_init(self.init, batch.X)), check_n_init(self.n_init, self.init)
-        rng = check_random_state(self.random_state)
-        return seed_on_samples(batch, n_clusters, seeding, rng, n_init=n_init, sample_size=batch.n_rows)
 
     def _upgrade_from(self, old_format: int) -> None:
         super()._upgrade_from(old_format)
@@ -201,22 +216,37 @@ class SphericalKMeans(StreamModel):
         if old_format < 2 and "cluster_sizes_" in vars(self):
             self._masses_ = np.array(self.cluster_sizes_, np.float64)
 
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> UnitRows:
-        data = check_data(X)
-        weights = check_weights(sample_weight, data.shape[0])
-        units, is_zero = unit_sparse_rows(data) if is_sparse(data) else unit_rows(data)
-        if is_zero.any():
-            weights = np.where(is_zero, 0.0, 1.0 if weights is None else weights)
-        flat = source_of(
-            units, weights, n_threads=self.n_threads, algorithm=self.algorithm, memory_limit=self.memory_limit
-        )
-        return UnitRows(flat, is_zero)
+    def _query(self, X: Any, sample_weight: ArrayLike | None = None) -> tuple[UnitRows, Floats]:
+        centers = self._centers()
+        self._check_feature_names(X)
+        source = _unit_source(X, sample_weight, self.n_threads, self.memory_limit)
+        self._check_n_features(source.n_features, centers.shape[1])
+        return source, centers
 
     def _centers(self) -> Floats:
         centers, is_zero = unit_centers(super()._centers())
         if is_zero.any():
             raise ValueError(f"Row {is_zero.argmax()} of cluster_centers_ is all zeros. Give it a direction.")
         return centers
+
+
+def _unit_source(
+    X: Any, sample_weight: Any, n_threads: int | None, memory_limit: float | None, algorithm: str = "auto"
+) -> UnitRows:
+    """`make_source` for a copy of X at unit length, in which a row of zeros has no weight."""
+    data = check_data(X)
+    weights = check_weights(sample_weight, data.shape[0])
+    units, is_zero = unit_sparse_rows(data) if is_sparse(data) else unit_rows(data)
+    if is_zero.any():
+        weights = np.where(is_zero, 0.0, 1.0 if weights is None else weights)
+    flat = source_of(units, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)
+    return UnitRows(flat, is_zero)
+
+
+def _starting_centers(batch: Source, params: SphericalKMeans._Constraints) -> Floats:
+    seeding = on_sphere(make_seeding(params.init, batch.X))
+    n_runs, rng = count_runs(params.n_init, params.init), check_random_state(params.random_state)
+    return seed_on_samples(batch, params.n_clusters, seeding, rng, n_init=n_runs, sample_size=batch.n_rows)
 
 
 def _require_a_direction(source: Source) -> None:

@@ -12,7 +12,12 @@ from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
 from protomeans._validation.arrays import as_real_array, check_indices
 from protomeans._validation.data import make_source
-from protomeans._validation.parameters import check_flag, check_n_clusters, check_optional_integer
+from protomeans._validation.parameters import (
+    check_flag,
+    check_integer,
+    check_optional_integer,
+    require_enough_rows,
+)
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import check_given_centers
 from protomeans._validation.tables.frames import check_same_columns
@@ -49,16 +54,14 @@ def kmeans_plusplus(
     indices : ndarray of shape (n_clusters,)
         The rows of X that the centres are. They repeat only if X has too few distinct rows.
     """
+    n_clusters = check_integer("n_clusters", n_clusters)
+    n_local_trials = check_optional_integer("n_local_trials", n_local_trials)
     source = make_source(X, sample_weight, n_threads=n_threads)
+    require_enough_rows(n_clusters, source.n_rows)
     norms = None if x_squared_norms is None else as_real_array(x_squared_norms, "x_squared_norms")
     if norms is not None and norms.shape[:1] != (source.n_rows,):
         raise ValueError(f"x_squared_norms must have {source.n_rows} entries, one a row. It may be left out.")
-    rows = plusplus_rows(
-        source,
-        check_n_clusters(n_clusters, source.n_rows),
-        check_random_state(random_state),
-        check_optional_integer("n_local_trials", n_local_trials),
-    )
+    rows = plusplus_rows(source, n_clusters, check_random_state(random_state), n_local_trials)
     return source.take(rows), rows
 
 

@@ -13,8 +13,9 @@ from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._estimators.base.center_model import FlatModel
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._sklearn import ConvergenceWarning
+from protomeans._validation import constraints
 from protomeans._validation.caller import warn
-from protomeans._validation.parameters import check_integer, check_optional_integer, check_real
+from protomeans._validation.data import make_source
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
@@ -70,6 +71,14 @@ class XMeans(FlatModel):
     bic_: float
     n_iter_: int
 
+    class _Constraints(constraints.Table):
+        k_min = constraints.integer(minimum=1)
+        k_max = constraints.integer_or_none(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        random_state = constraints.random_state()
+        n_threads = constraints.n_threads()
+
     def __init__(
         self,
         k_min: int = 1,
@@ -101,18 +110,17 @@ class XMeans(FlatModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        k_min = check_integer("k_min", self.k_min)
-        k_max = check_optional_integer("k_max", self.k_max)
+        params = self._Constraints.check(self)
+        k_min, k_max, max_iter, tol = params.k_min, params.k_max, params.max_iter, params.tol
         if k_max is not None and k_max < k_min:
             raise ValueError(f"k_max={k_max} is less than k_min={k_min}. Raise k_max, or lower k_min.")
+        source = make_source(X, sample_weight, n_threads=params.n_threads)
         if k_min > source.n_rows:
             raise ValueError(
                 f"k_min={k_min} is more than the rows of X (n_samples={source.n_rows}). Lower it."
             )
-        max_iter, tol = check_integer("max_iter", self.max_iter), check_real("tol", self.tol)
-        rng = check_random_state(self.random_state)
 
+        rng = check_random_state(params.random_state)
         start = kmeans(source, k_min, SEEDINGS["k-means++"], rng, max_iter=max_iter, tol=tol).best
         if not start.cluster_weights.all():
             rows = start.centers[start.cluster_weights > 0]
@@ -123,6 +131,7 @@ class XMeans(FlatModel):
             start = lloyd(source.partition(len(rows)), rows, max_iter=1)
         search = XMeansSearch(source, rng, max_iter, tol)
         best = search.run(start, k_max)
+
         return self._commit(
             X,
             source.n_features,

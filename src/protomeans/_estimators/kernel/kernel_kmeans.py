@@ -10,39 +10,41 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.kernel.fit import Search, fit_graph, fit_matrix
 from protomeans._algorithms.kernel.functions import KernelFunction
 from protomeans._algorithms.kernel.landmarks import fit_landmarks
-from protomeans._arrays import Doubles
+from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._estimators.base.center_model import warn_of_empty_clusters
-from protomeans._estimators.base.cluster_sizes import count_labels
+from protomeans._estimators.base.cluster_sizes import count_labels, recover_sizes
+from protomeans._estimators.base.estimator import Estimator
 from protomeans._estimators.base.progress import Progress
-from protomeans._estimators.kernel.kernel_model import KernelModel, plain_state
+from protomeans._estimators.kernel.fitted import FittedKernel, plain_state
 from protomeans._machine import available_memory
-from protomeans._sklearn import ConvergenceWarning
+from protomeans._sklearn import ClusterMixin, ConvergenceWarning, TransformerMixin
+from protomeans._validation import constraints
 from protomeans._validation.arrays import check_weights
 from protomeans._validation.caller import warn
 from protomeans._validation.methods.kernels import (
     adapt_kernel,
     check_kernel,
+    check_kernel_init,
     check_kernel_matrix,
-    check_n_runs,
-    check_neighbors,
+    check_n_neighbors,
     check_rows,
-    check_start,
+    choose_start,
+    count_neighbors,
+    make_kernel,
     require_scipy,
 )
 from protomeans._validation.parameters import (
-    check_choice,
     check_integer,
-    check_memory_limit,
-    check_n_clusters,
-    check_optional_integer,
     check_threads,
+    require_enough_rows,
 )
 from protomeans._validation.randomness import RandomStateLike, check_random_state
+from protomeans._validation.starts import count_runs
 
 _DEFAULT_MEMORY_LIMIT = 1 << 30
 
 
-class KernelKMeans(KernelModel):
+class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
     """Weighted k-means in the feature space of a kernel, which can separate rings and spirals.
 
     For shapes, use ``objective="normalized_cut"``: it needs no parameter but `n_clusters`.
@@ -127,11 +129,32 @@ class KernelKMeans(KernelModel):
 
     __module__ = "protomeans"
 
+    labels_: Labels
+    cluster_sizes_: Indices
     inertia_: float
     gamma_: float | None
     n_iter_: int
     inertia_history_: Doubles
     run_inertias_: Doubles
+    _state_: dict[str, Any]
+
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        kernel = constraints.checked_by(check_kernel)
+        gamma = constraints.positive_real_or_none()
+        degree = constraints.integer(minimum=1)
+        coef0 = constraints.real()
+        objective = constraints.one_of(("inertia", "normalized_cut"))
+        init = constraints.checked_by(check_kernel_init)
+        n_init = constraints.integer_or_auto(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        n_landmarks = constraints.integer_or_none(minimum=1)
+        n_neighbors = constraints.checked_by(check_n_neighbors)
+        verbose = constraints.verbose()
+        random_state = constraints.random_state()
+        n_threads = constraints.n_threads()
+        memory_limit = constraints.memory_limit()
+        progress = constraints.flag()
 
     def __init__(
         self,
@@ -185,30 +208,36 @@ class KernelKMeans(KernelModel):
         -------
         self
         """
-        kernel = check_kernel(self.kernel, self.gamma, self.degree, self.coef0)
+        params = self._Constraints.check(self)
+        n_clusters, n_landmarks, memory_limit = params.n_clusters, params.n_landmarks, params.memory_limit
+        kernel = make_kernel(params.kernel, params.gamma, params.degree, params.coef0)
+        cut = params.objective == "normalized_cut"
+
         data = check_rows(X, kernel)
         if kernel.is_precomputed:
             check_kernel_matrix(data)
         n_rows = data.shape[0]
         weights = check_weights(1.0 if sample_weight is None else sample_weight, n_rows)
         assert weights is not None
-        cut = check_choice("objective", self.objective, ("inertia", "normalized_cut")) == "normalized_cut"
-        n_clusters = check_n_clusters(self.n_clusters, n_rows)
-        start = check_start(self.init, n_rows, n_clusters, cut=cut)
-        n_init = check_n_runs(self.n_init, start)
-        max_iter = check_integer("max_iter", self.max_iter)
-        n_landmarks = check_optional_integer("n_landmarks", self.n_landmarks)
-        n_neighbors = check_neighbors(self.n_neighbors, n_landmarks, kernel, n_rows, cut=cut)
-        memory_limit = check_memory_limit(self.memory_limit)
-        n_threads = check_threads(self.n_threads)
-        rng = check_random_state(self.random_state)
-        if n_neighbors is not None or (isinstance(start, str) and start == "spectral" and not n_landmarks):
+        require_enough_rows(n_clusters, n_rows)
+        start = choose_start(params.init, n_rows, n_clusters, cut=cut)
+        start_name = start if isinstance(start, str) else None
+        n_runs = count_runs(
+            params.n_init, start, restarts=10 if start_name == "random" else 1, gives="labels"
+        )
+        n_neighbors = count_neighbors(params.n_neighbors, n_landmarks, kernel, n_rows, cut=cut)
+        if n_neighbors is not None or (start_name == "spectral" and not n_landmarks):
             require_scipy()
 
-        shown = Progress("KernelKMeans", max_iter, n_init, progress=self.progress, verbose=self.verbose)
-        with shown, np.errstate(all="ignore"):
-            search = Search(n_clusters, start, n_init, max_iter, rng, n_threads, shown.on_iteration)
-            kernel = adapt_kernel(kernel, data, weights, cut=cut, n_threads=n_threads)
+        rng = check_random_state(params.random_state)
+        shown = Progress(
+            "KernelKMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
+        )
+        with shown, np.errstate(all="ignore"):  # Overflow is found in the results.
+            search = Search(
+                n_clusters, start, n_runs, params.max_iter, rng, params.n_threads, shown.on_iteration
+            )
+            kernel = adapt_kernel(kernel, data, weights, cut=cut, n_threads=params.n_threads)
             points = kernel.prepare(data)
             if n_neighbors is not None:
                 fit = fit_graph(kernel, points, weights, search, n_neighbors)
@@ -238,3 +267,106 @@ class KernelKMeans(KernelModel):
             run_inertias_=fit.run_inertias,
             _state_=plain_state(kernel, fit.model, n_clusters, data),
         )
+
+    def fit_predict(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Labels:
+        """Fit, and return `labels_`. The parameters are those of `fit`."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def fit_transform(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Floats:
+        """Fit, and return ``transform(X)``. The parameters are those of `fit`."""
+        fitted, points = self.fit(X, sample_weight=sample_weight)._query(X)
+        diagonal = fitted.kernel.diagonal(points) if fitted.kernel.is_precomputed else None
+        return fitted.distances(points, diagonal)
+
+    def predict(self, X: Any) -> Labels:
+        """Label each row with its nearest cluster in feature space.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            With a precomputed kernel, its values between the new rows and the fitted ones, dense or sparse.
+
+        Returns
+        -------
+        labels : int32 ndarray of shape (n_samples,)
+        """
+        fitted, points = self._query(X)
+        return fitted.nearest(points)
+
+    def transform(self, X: Any, *, diagonal: ArrayLike | None = None) -> Floats:
+        """Measure the distance in feature space, not squared, from each row to each cluster's mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            As for `predict`.
+        diagonal : array-like of shape (n_samples,), optional
+            K(x, x) for each row. Only for a precomputed kernel, and needed if its diagonal is not constant.
+
+        Returns
+        -------
+        distances : float64 ndarray of shape (n_samples, n_clusters)
+            0 where an indefinite kernel makes the square negative.
+        """
+        fitted, points = self._query(X)
+        return fitted.distances(points, diagonal)
+
+    def score(
+        self,
+        X: Any,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        diagonal: ArrayLike | None = None,
+    ) -> float:
+        """Return minus the weighted sum of squared distances from the rows to their nearest clusters.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            As for `predict`.
+        y : ignored
+        sample_weight : array-like of shape (n_samples,), optional
+        diagonal : array-like of shape (n_samples,), optional
+            As for `transform`.
+
+        Returns
+        -------
+        score : float
+            Higher is better. Scores under different kernels or widths cannot be compared.
+        """
+        fitted, points = self._query(X)
+        return -fitted.inertia(points, check_weights(sample_weight, points.shape[0]), diagonal)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Name the columns of `transform`: the class in lower case and a number, as in "kernelkmeans0".
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the features of the fit.
+
+        Returns
+        -------
+        names : object ndarray of shape (n_clusters,)
+        """
+        return self._output_names(self._fitted("_state_")["n_clusters"], input_features)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        is_precomputed = isinstance(self.kernel, str) and self.kernel == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.sparse = is_precomputed
+        tags.transformer_tags.preserves_dtype = ["float64"]
+        return tags
+
+    def _upgrade_from(self, old_format: int) -> None:
+        if old_format < 2 and "_state_" in vars(self):
+            recover_sizes(vars(self), self._state_["n_clusters"])
+
+    def _query(self, X: Any) -> tuple[FittedKernel, Any]:
+        """The fitted clusters, and new rows that are checked against them."""
+        fitted = FittedKernel(self._fitted("_state_"), check_threads(self.n_threads))
+        self._check_feature_names(X)
+        data = check_rows(X, fitted.kernel)
+        self._check_n_features(data.shape[1], check_integer("n_features_in_", self._fitted("n_features_in_")))
+        return fitted, fitted.prepare(data)

@@ -8,12 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protomeans._algorithms.trees.bisection import Rules
+from protomeans._algorithms.trees.tsvq import tsvq
 from protomeans._estimators.base.center_model import warn_of_empty_clusters
-from protomeans._estimators.trees.tree_model import TreeModel, fitted_attributes
-from protomeans._sources.source import Source
+from protomeans._estimators.trees.tree_model import (
+    TreeModel,
+    fitted_attributes,
+    split_progress,
+    split_seeding,
+)
+from protomeans._validation import constraints
 from protomeans._validation.data import make_source
-from protomeans._validation.parameters import check_choice, check_flag, check_n_clusters
-from protomeans._validation.randomness import RandomStateLike
+from protomeans._validation.methods.trees import check_split_init
+from protomeans._validation.parameters import require_enough_rows
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 _GROWTH_OF = {"biggest_inertia": "distortion", "largest_cluster": "size"}
 
@@ -76,6 +84,20 @@ class BisectingKMeans(TreeModel):
 
     __module__ = "protomeans"
 
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        init = constraints.checked_by(check_split_init)
+        n_init = constraints.integer(minimum=1)
+        random_state = constraints.random_state()
+        max_iter = constraints.integer(minimum=1)
+        verbose = constraints.verbose()
+        tol = constraints.non_negative_real()
+        copy_x = constraints.flag()
+        algorithm = constraints.algorithm()
+        bisecting_strategy = constraints.one_of(_GROWTH_OF)
+        n_threads = constraints.n_threads()
+        progress = constraints.flag()
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -120,18 +142,22 @@ class BisectingKMeans(TreeModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        strategy = check_choice("bisecting_strategy", self.bisecting_strategy, _GROWTH_OF)
-        check_flag("copy_x", self.copy_x)
-        grown = self._grow(source, n_clusters, _GROWTH_OF[strategy])
+        params = self._Constraints.check(self)
+        source = make_source(X, sample_weight, n_threads=params.n_threads, algorithm=params.algorithm)
+        require_enough_rows(params.n_clusters, source.n_rows)
 
+        rng = check_random_state(params.random_state)
+        rules = Rules(split_seeding(params.init, rng), params.n_init, params.max_iter, params.tol)
+        growth = _GROWTH_OF[params.bisecting_strategy]
+        with split_progress(
+            type(self).__name__, params.n_clusters, progress=params.progress, verbose=params.verbose
+        ) as progress:
+            grown = tsvq(source, params.n_clusters, rules, rng, growth=growth, on_split=progress.on_iteration)
+
+        # scikit-learn's class always has n_clusters centres, so a tree with fewer leaves repeats some.
         tree, fitted = grown.tree, fitted_attributes(grown)
-        spare = 0, n_clusters - len(tree.leaves)
+        spare = 0, params.n_clusters - len(tree.leaves)
         warn_of_empty_clusters(np.pad(tree.weights[tree.leaves], spare))
         fitted["cluster_sizes_"] = np.pad(fitted["cluster_sizes_"], spare)
-        fitted["cluster_centers_"] = tree.centers[np.resize(tree.leaves, n_clusters)]
+        fitted["cluster_centers_"] = tree.centers[np.resize(tree.leaves, params.n_clusters)]
         return self._commit(X, source.n_features, **fitted)
-
-    def _make_source(self, X: Any, sample_weight: ArrayLike | None = None) -> Source:
-        return make_source(X, sample_weight, n_threads=self.n_threads, algorithm=self.algorithm)

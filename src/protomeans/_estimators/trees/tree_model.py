@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.random import RandomState
 
-from protomeans._algorithms.trees.bisection import Rules
 from protomeans._algorithms.trees.tree import Tree, descend, linkage
-from protomeans._algorithms.trees.tsvq import GrownTree, tsvq
+from protomeans._algorithms.trees.tsvq import GrownTree
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.base.center_model import CenterModel
 from protomeans._estimators.base.cluster_sizes import count_labels
 from protomeans._estimators.base.progress import Progress
 from protomeans._sources.source import Source
 from protomeans._validation.methods.trees import check_tree
-from protomeans._validation.parameters import check_choice, check_integer, check_real
-from protomeans._validation.randomness import RandomStateLike, check_random_state
-from protomeans._validation.starts import check_init
+from protomeans._validation.starts import make_seeding
 
 
 class TreeModel(CenterModel):
-    """A subclass's `fit` calls `_grow` and commits its `fitted_attributes`."""
-
-    init: Any
-    n_init: int
-    max_iter: int
-    tol: float
-    verbose: int
-    random_state: RandomStateLike
-    progress: bool
+    """The methods of a fitted tree. A subclass writes `fit`, and commits the tree's `fitted_attributes`."""
 
     children_: Indices
     leaf_nodes_: Indices
@@ -54,47 +45,6 @@ class TreeModel(CenterModel):
             raise ValueError("A linkage matrix needs two leaves, and this tree has one. Fit a larger tree.")
         return linkage(tree)
 
-    def _grow(
-        self,
-        source: Source,
-        n_leaves: int,
-        growth: str,
-        *,
-        max_depth: int | None = None,
-        min_leaf_size: int = 1,
-        objective_tol: float = 0.0,
-    ) -> GrownTree:
-        """The arguments are checked already, and the shared parameters are checked here."""
-        rng = check_random_state(self.random_state)
-
-        def call_init(part: Source) -> Floats:
-            return check_init(self.init, part.X)(part, 2, rng)
-
-        rules = Rules(
-            call_init if callable(self.init) else check_choice("init", self.init, ("k-means++", "random")),
-            check_integer("n_init", self.n_init),
-            check_integer("max_iter", self.max_iter),
-            check_real("tol", self.tol),
-            objective_tol,
-            min_leaf_size,
-        )
-        with Progress(
-            type(self).__name__,
-            n_leaves - 1,
-            progress=self.progress,
-            verbose=self.verbose,
-            describe=lambda _, split: f"Split {split}, {split + 1} leaves: inertia",
-        ) as progress:
-            return tsvq(
-                source,
-                n_leaves,
-                rules,
-                rng,
-                growth=growth,
-                max_depth=max_depth,
-                on_split=progress.on_iteration,
-            )
-
     def _tree(self, centers: Floats | None = None) -> Tree:
         """The fitted tree, with `centers` in its leaves if they are given."""
         tree = check_tree(self._fitted)
@@ -112,6 +62,22 @@ class TreeModel(CenterModel):
 
     def _label(self, source: Source, centers: Floats) -> Labels:
         return descend(self._tree(centers), source)
+
+
+def split_seeding(init: Any, rng: RandomState) -> str | Callable[[Source], Floats]:
+    """The checked `init` as `Rules` takes it: a name, or a function from a node's rows to two centres."""
+    return init if isinstance(init, str) else lambda node: make_seeding(init, node.X)(node, 2, rng)
+
+
+def split_progress(title: str, n_leaves: int, *, progress: bool, verbose: bool) -> Progress:
+    """A display that counts splits in place of iterations."""
+    return Progress(
+        title,
+        n_leaves - 1,
+        progress=progress,
+        verbose=verbose,
+        describe=lambda _, split: f"Split {split}, {split + 1} leaves: inertia",
+    )
 
 
 def fitted_attributes(grown: GrownTree) -> dict[str, Any]:

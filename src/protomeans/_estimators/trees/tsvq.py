@@ -9,21 +9,27 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from protomeans._algorithms.trees.bisection import Rules
 from protomeans._algorithms.trees.tree import cut, leaves_in_order, path_bits
-from protomeans._algorithms.trees.tsvq import GROWTH_RULES, GrownTree
-from protomeans._estimators.trees.tree_model import TreeModel, fitted_attributes
+from protomeans._algorithms.trees.tsvq import GROWTH_RULES, GrownTree, tsvq
+from protomeans._estimators.trees.tree_model import (
+    TreeModel,
+    fitted_attributes,
+    split_progress,
+    split_seeding,
+)
 from protomeans._machine import require_memory
 from protomeans._sklearn import ConvergenceWarning
+from protomeans._validation import constraints
 from protomeans._validation.arrays import check_indices
 from protomeans._validation.caller import warn
+from protomeans._validation.data import make_source
+from protomeans._validation.methods.trees import check_split_init
 from protomeans._validation.parameters import (
-    check_choice,
     check_integer,
-    check_n_clusters,
-    check_optional_integer,
-    check_real,
+    require_enough_rows,
 )
-from protomeans._validation.randomness import RandomStateLike
+from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
 class TSVQ(TreeModel):
@@ -104,6 +110,21 @@ class TSVQ(TreeModel):
 
     __module__ = "protomeans"
 
+    class _Constraints(constraints.Table):
+        n_clusters = constraints.integer(minimum=1)
+        growth = constraints.one_of(GROWTH_RULES)
+        max_depth = constraints.integer_or_none(minimum=0)
+        min_leaf_size = constraints.integer(minimum=1)
+        init = constraints.checked_by(check_split_init)
+        n_init = constraints.integer(minimum=1)
+        max_iter = constraints.integer(minimum=1)
+        tol = constraints.non_negative_real()
+        objective_tol = constraints.non_negative_real()
+        verbose = constraints.verbose()
+        random_state = constraints.random_state()
+        n_threads = constraints.n_threads()
+        progress = constraints.flag()
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -150,21 +171,38 @@ class TSVQ(TreeModel):
         -------
         self
         """
-        source = self._make_source(X, sample_weight)
-        n_clusters = check_n_clusters(self.n_clusters, source.n_rows)
-        max_depth = check_optional_integer("max_depth", self.max_depth, 0)
-        min_leaf_size = check_integer("min_leaf_size", self.min_leaf_size)
-        grown = self._grow(
-            source,
-            n_clusters,
-            check_choice("growth", self.growth, GROWTH_RULES),
-            max_depth=max_depth,
-            min_leaf_size=min_leaf_size,
-            objective_tol=check_real("objective_tol", self.objective_tol),
-        )
+        params = self._Constraints.check(self)
+        source = make_source(X, sample_weight, n_threads=params.n_threads)
+        require_enough_rows(params.n_clusters, source.n_rows)
 
-        n_leaves = len(grown.tree.leaves)
-        if n_leaves < n_clusters and min_leaf_size == 1 and grown.tree.depths.max() != max_depth:
+        rng = check_random_state(params.random_state)
+        rules = Rules(
+            split_seeding(params.init, rng),
+            params.n_init,
+            params.max_iter,
+            params.tol,
+            params.objective_tol,
+            params.min_leaf_size,
+        )
+        with split_progress(
+            type(self).__name__, params.n_clusters, progress=params.progress, verbose=params.verbose
+        ) as progress:
+            grown = tsvq(
+                source,
+                params.n_clusters,
+                rules,
+                rng,
+                growth=params.growth,
+                max_depth=params.max_depth,
+                on_split=progress.on_iteration,
+            )
+
+        n_leaves, n_clusters = len(grown.tree.leaves), params.n_clusters
+        if (
+            n_leaves < n_clusters
+            and params.min_leaf_size == 1
+            and grown.tree.depths.max() != params.max_depth
+        ):
             # Users filter this warning by its opening words, which are therefore scikit-learn's.
             warn(
                 f"Number of distinct clusters is {n_leaves}, not n_clusters={n_clusters}, because X has no "

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from protomeans._algorithms.kernel.functions import MEASURES, Kernel
+from protomeans._algorithms.kernel.functions import MEASURES, Kernel, KernelFunction
 from protomeans._algorithms.kernel.gram import blocks
 from protomeans._algorithms.kernel.neighbors import N_NEIGHBORS
 from protomeans._algorithms.kernel.width import default_gamma
@@ -17,31 +17,43 @@ from protomeans._machine import require_memory
 from protomeans._sources.dense import DenseSource
 from protomeans._validation.arrays import as_real_array, check_indices
 from protomeans._validation.data import check_data
-from protomeans._validation.parameters import check_choice, check_integer, check_real, invalid, is_finite_real
+from protomeans._validation.parameters import check_choice, check_integer, invalid
 from protomeans._validation.sparse import as_tidy_csr, is_sparse
-from protomeans._validation.starts import count_runs
 from protomeans._validation.tables.frames import dense_values
 from protomeans._validation.tables.sparse_frames import is_sparse_frame
 
 _STARTS = ("auto", "k-means++", "random", "spectral")
 _KERNELS = (*MEASURES, "precomputed")
 _WHOLE_CUT_ROWS = 10_000
-_RANDOM_RESTARTS = 10
 _SYMMETRY_TILE = 256
 
 
-def check_kernel(kernel: Any, gamma: object, degree: object, coef0: Any) -> Kernel:
+def check_kernel(name: str, kernel: Any) -> Any:
+    """A callable, or the full name of a kernel."""
+    if callable(kernel):
+        return kernel
+    if isinstance(kernel, str) and kernel in (*_KERNELS, "poly"):
+        return "polynomial" if kernel == "poly" else str(kernel)
+    raise invalid(name, kernel, f"a callable or one of {', '.join(map(repr, _KERNELS))}")
+
+
+def check_kernel_init(name: str, init: Any) -> Any:
+    """A name, or labels, which `choose_start` checks against the rows."""
+    if callable(init) or init is None:
+        raise invalid(name, init, f"labels or one of {', '.join(map(repr, _STARTS))}")
+    return check_choice(name, init, _STARTS) if isinstance(init, str) else init
+
+
+def check_n_neighbors(name: str, value: object) -> int | Literal["auto"] | None:
+    if isinstance(value, str) and value == "auto":
+        return "auto"
+    return None if value is None else check_integer(name, value, alternative='"auto", None')
+
+
+def make_kernel(function: str | KernelFunction, gamma: float | None, degree: int, coef0: float) -> Kernel:
     """Its gamma is None if it is to be chosen from the data, or if the kernel has none."""
-    if isinstance(kernel, str) and kernel == "poly":
-        kernel = "polynomial"
-    if not callable(kernel) and not (isinstance(kernel, str) and kernel in _KERNELS):
-        raise invalid("kernel", kernel, f"a callable or one of {', '.join(map(repr, _KERNELS))}")
-    width = None if gamma is None else check_real("gamma", gamma, positive=True)
-    power = check_integer("degree", degree)
-    if not is_finite_real(coef0):
-        raise invalid("coef0", coef0, "a finite number")
-    checked = Kernel(kernel if callable(kernel) else str(kernel), None, power, float(coef0))
-    return replace(checked, gamma=width) if _has_gamma(checked) else checked
+    kernel = Kernel(function, None, degree, coef0)
+    return replace(kernel, gamma=gamma) if _has_gamma(kernel) else kernel
 
 
 def adapt_kernel(kernel: Kernel, data: Any, weights: Doubles, *, cut: bool, n_threads: int) -> Kernel:
@@ -97,25 +109,22 @@ def check_kernel_matrix(matrix: Any) -> None:
         )
 
 
-def check_start(init: Any, n_rows: int, n_clusters: int, *, cut: bool) -> str | Labels:
+def choose_start(init: Any, n_rows: int, n_clusters: int, *, cut: bool) -> str | Labels:
+    """The name of the start that `init` stands for, or the labels that it gives."""
     if isinstance(init, str):
-        name = check_choice("init", init, _STARTS)
-        return name if name != "auto" else "spectral" if cut else "k-means++"
-    if callable(init) or init is None:
-        raise invalid("init", init, f"labels or one of {', '.join(map(repr, _STARTS))}")
+        return init if init != "auto" else "spectral" if cut else "k-means++"
     if (shape := as_real_array(init, "init").shape) != (n_rows,):
         raise ValueError(f"init has shape {shape}. Give one label a row, not centres: shape ({n_rows},).")
     return check_indices(init, "The labels in init", n_clusters).astype(np.int32)
 
 
-def check_n_runs(n_init: object, start: str | Labels) -> int:
-    if not isinstance(start, str):
-        return count_runs(n_init, 1, given="labels")
-    return count_runs(n_init, _RANDOM_RESTARTS if start == "random" else 1)
-
-
-def check_neighbors(
-    n_neighbors: object, n_landmarks: int | None, kernel: Kernel, n_rows: int, *, cut: bool
+def count_neighbors(
+    n_neighbors: int | Literal["auto"] | None,
+    n_landmarks: int | None,
+    kernel: Kernel,
+    n_rows: int,
+    *,
+    cut: bool,
 ) -> int | None:
     """The neighbours of each row in the graph to cut, or None for no graph."""
     has_graph = cut and kernel.decays
@@ -124,7 +133,7 @@ def check_neighbors(
             "n_landmarks cannot be used with a precomputed kernel, nor with the normalised cut of a kernel "
             'other than "rbf" or "laplacian". Leave it out; a sparse precomputed matrix also saves memory.'
         )
-    if isinstance(n_neighbors, str) and n_neighbors == "auto":
+    if n_neighbors == "auto":
         return N_NEIGHBORS if has_graph and (n_rows > _WHOLE_CUT_ROWS or n_landmarks is not None) else None
     if n_neighbors is None:
         if cut and n_landmarks is not None:
@@ -132,12 +141,11 @@ def check_neighbors(
                 "n_landmarks asks for a neighbour graph and n_neighbors=None for none. Drop one."
             )
         return None
-    count = check_integer("n_neighbors", n_neighbors, alternative='"auto", None')
     if not has_graph:
         raise ValueError(
             'n_neighbors needs objective="normalized_cut" and the kernel "rbf" or "laplacian". Leave it out.'
         )
-    return count
+    return n_neighbors
 
 
 def require_scipy() -> None:

@@ -1,4 +1,4 @@
-"""The checks of a tree's fitted attributes, which the caller may have set by hand."""
+"""The checks of a tree's `init`, and of its fitted attributes, which the caller may have set by hand."""
 
 from __future__ import annotations
 
@@ -10,6 +10,12 @@ import numpy as np
 from protomeans._algorithms.trees.tree import Tree
 from protomeans._arrays import Indices
 from protomeans._validation.arrays import as_real_array, check_amounts, check_centers
+from protomeans._validation.parameters import check_choice
+
+
+def check_split_init(name: str, init: Any) -> Any:
+    """Every split needs two centres of its own, so they cannot be given as an array."""
+    return init if callable(init) else check_choice(name, init, ("k-means++", "random"))
 
 
 def check_tree(fitted: Callable[[str], Any]) -> Tree:
