@@ -32,13 +32,15 @@ def is_integer(value: object) -> TypeGuard[int | np.integer[Any]]:
 
 
 def is_finite_real(value: object) -> TypeGuard[float]:
-    if is_integer(value):
-        return abs(int(value)) <= sys.float_info.max
-    return isinstance(value, (float, np.floating)) and math.isfinite(value)
+    if isinstance(value, (float, np.floating)):
+        return math.isfinite(value)
+    return is_integer(value) and abs(int(value)) <= sys.float_info.max
 
 
 def check_integer(name: str, value: object, minimum: int = 1, *, alternative: str = "") -> int:
     """`alternative` names, for the message, what else the caller has already allowed."""
+    if type(value) is int and minimum <= value < 2**63:  # The usual case is quick, for tiny fits and batches.
+        return value
     if is_integer(value) and value >= minimum:
         if int(value) >= 2**63:
             raise invalid(name, value, "below 2**63")
