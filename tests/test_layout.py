@@ -9,7 +9,7 @@ import protomeans
 PACKAGE = Path(protomeans.__file__).parent
 # From the bottom. Any other module belongs to the public layer, on top.
 LAYERS = [
-    {"_arrays", "_machine", "_standins", "_sklearn"},
+    {"_arrays", "_machine", "_public", "_standins", "_sklearn"},
     {"_kernels"},
     {"_config"},
     {"_sources"},

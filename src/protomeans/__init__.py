@@ -1,9 +1,8 @@
 """Fast, exact k-means and its family of prototype methods."""
 
-import importlib as _importlib
 import typing as _typing
 
-from protomeans import _config
+from protomeans import _config, _public
 
 __version__ = _config.VERSION
 
@@ -12,6 +11,7 @@ _EXPORTS = {
     "BisectingKMeans": "_estimators.trees.bisecting",
     "KMeans": "_estimators.flat.kmeans",
     "KSelection": "_estimators.flat.selection",
+    "KernelKMeans": "_estimators.kernel.kernel_kmeans",
     "LBG": "_estimators.flat.lbg",
     "MiniBatchKMeans": "_estimators.flat.mini_batch",
     "PrototypeClassifier": "_estimators.classifiers.prototype_classifier",
@@ -20,7 +20,6 @@ _EXPORTS = {
     "StoredRows": "_validation.read_only",
     "TSVQ": "_estimators.trees.tsvq",
     "XMeans": "_estimators.flat.xmeans",
-    "KernelKMeans": "_estimators.kernel.kernel_kmeans",
     "assign": "_estimators.flat.steps",
     "centroids": "_estimators.flat.steps",
     "k_means": "_estimators.flat.kmeans",
@@ -29,6 +28,7 @@ _EXPORTS = {
     "show_config": "_config",
 }
 
+# Type checkers, editors and the manual read the same names from these imports.
 if _typing.TYPE_CHECKING:
     from protomeans._config import show_config as show_config
     from protomeans._estimators.classifiers.prototype_classifier import (
@@ -54,17 +54,6 @@ if _typing.TYPE_CHECKING:
     from protomeans._validation.read_only import StoredRows as StoredRows
 else:
     __all__ = sorted(_EXPORTS)
-
-    def __getattr__(name: str) -> object:
-        if name in ("dask", "plot", "vq"):
-            return _importlib.import_module(f"{__name__}.{name}")
-        if name not in _EXPORTS:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        value = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
-        return value
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *_EXPORTS})
-
+    __getattr__, __dir__ = _public.import_on_first_use(globals(), _EXPORTS, ("dask", "plot", "vq"))
 
 _config.register_with_threadpoolctl()

@@ -6,6 +6,7 @@ import sys
 
 from protomeans._kernels.core import runtime
 from protomeans._machine import available_memory, usable_cores
+from protomeans._public import public_in
 
 VERSION = "0.1.0"
 
@@ -16,6 +17,7 @@ def default_threads() -> int:
     return min(cores, runtime.thread_limit() or cores)
 
 
+@public_in("protomeans")
 def show_config() -> None:
     """Print the version, the instruction set, the default thread count and the available memory.
 

@@ -1,9 +1,7 @@
-"""k-means on Dask arrays and DataFrames."""
+"""k-means on Dask arrays and DataFrames.
 
-from importlib.util import find_spec as _find_spec
-
-if _find_spec("dask") is None:
-    raise ModuleNotFoundError('protomeans.dask needs Dask: pip install "protomeans[dask]"', name="dask")
+This module needs Dask: ``pip install "protomeans[dask]"``.
+"""
 
 from protomeans._estimators.dask.kmeans import KMeans
 

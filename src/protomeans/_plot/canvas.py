@@ -11,6 +11,7 @@ try:
     from matplotlib import colormaps
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.ticker import MaxNLocator
 except ImportError as error:
     raise ImportError('protomeans.plot needs matplotlib: pip install "protomeans[plot]"') from error
 
@@ -39,7 +40,12 @@ def check_axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def colours(count: int) -> Doubles:
+def tick_at_integers(axis: Any) -> None:
+    """This sets a new locator, since the caller's axes may have one of any kind."""
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+def colors(count: int) -> Doubles:
     """RGB rows. Past ten, hues step by the golden ratio, so that close numbers get distant ones."""
     if count <= 10:
         return np.asarray(colormaps["tab10"](np.arange(count)))[:, :3]

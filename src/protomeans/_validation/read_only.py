@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import copy
+from abc import ABCMeta
 from typing import Any
 
 import numpy as np
 
 from protomeans._arrays import Array
+from protomeans._public import PublicModule
 from protomeans._sources.sliced import SlicedArray
 from protomeans._validation.sparse import is_sparse
 
 
-class StoredRows:
+class StoredRows(metaclass=ABCMeta):  # noqa: B024 (PublicModule needs the metaclass)
     """The rows of a file, such as an HDF5 or Zarr array, as a callable `init` or a splitter is given them.
 
     ``rows[index]`` reads only those rows, and returns a read-only ndarray. The index is an integer, a slice,
@@ -27,7 +29,7 @@ class StoredRows:
     nbytes : int
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     def __init__(self, rows: SlicedArray) -> None:
         self._rows = rows

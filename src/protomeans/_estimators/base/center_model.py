@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sized
 from typing import Any, Self
 
@@ -22,7 +22,7 @@ from protomeans._validation.caller import warn
 from protomeans._validation.data import make_source
 
 
-class CenterModel(TransformerMixin, ClusterMixin, Estimator, ABC):
+class CenterModel(TransformerMixin, ClusterMixin, Estimator):
     """The methods that use `cluster_centers_`. They read it afresh, so centres set by hand are the ones used.
 
     A subclass writes `fit`, which needs nothing from here. Three models answer in a way of their own: a tree

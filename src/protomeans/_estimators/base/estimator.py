@@ -1,13 +1,21 @@
 """The base of every estimator, on scikit-learn's own bases where that is installed.
 
-A subclass sets ``__module__ = "protomeans"``, so that its pickles name the public path. Its `fit`
-works on local variables and ends with one `_commit`. Fitted attributes, private ones too, end in "_" and
-are annotated in the body of the class, which is how `_commit` tells them from those of a user's subclass.
+A public subclass has, in this order:
+
+1. ``__module__ = PublicModule("protomeans", __name__)``, so that its pickles name the public path.
+2. An annotation for each fitted attribute. These end in "_", private ones too. The annotations are how
+   `_commit` tells them from the attributes of a user's subclass.
+3. `_Constraints`, the table of what each parameter may be, and `__init__`, which only stores them.
+4. `fit`, which checks the table, makes the source, runs the algorithm and ends with one `_commit`. Until then
+   it works on local variables, so a fit that fails changes nothing.
+
+flat/lbg.py is a short example.
 """
 
 from __future__ import annotations
 
 import inspect
+from abc import ABCMeta
 from functools import lru_cache
 from typing import Any, Self
 
@@ -31,7 +39,7 @@ def _own_fitted_names(classes: tuple[type, ...]) -> frozenset[str]:
     return frozenset(name for kind in own for name in inspect.get_annotations(kind) if name.endswith("_"))
 
 
-class Estimator(BaseEstimator):
+class Estimator(BaseEstimator, metaclass=ABCMeta):  # PublicModule needs the metaclass.
     """Fitted state that changes all at once, the features that it was fitted on, and pickling."""
 
     n_features_in_: int

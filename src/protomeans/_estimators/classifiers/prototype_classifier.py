@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
 from protomeans._estimators.classifiers.prototype_training import SCHEMES, Trainer
+from protomeans._public import PublicModule
 from protomeans._validation import constraints
 from protomeans._validation.data import make_source
 from protomeans._validation.randomness import RandomStateLike, check_random_state
@@ -63,7 +64,7 @@ class PrototypeClassifier(PrototypeModel):
     ['a', 'b']
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     class _Constraints(constraints.Table):
         n_prototypes = constraints.checked_with_the_data()

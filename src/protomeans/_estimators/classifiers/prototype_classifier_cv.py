@@ -12,6 +12,7 @@ from protomeans._algorithms.prototypes import FEWEST_ROWS_PER_CELL, default_coun
 from protomeans._arrays import Doubles, Indices
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
 from protomeans._estimators.classifiers.prototype_training import SCHEMES, Trainer
+from protomeans._public import PublicModule
 from protomeans._sources.source import row_weights
 from protomeans._validation import constraints
 from protomeans._validation.data import make_source
@@ -55,7 +56,7 @@ class PrototypeClassifierCV(PrototypeModel):
         Those of the refit, as in `PrototypeClassifier`.
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     n_prototypes_: int
     candidates_: Indices

@@ -16,6 +16,7 @@ from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.dask.labels import labels_of
 from protomeans._estimators.flat import kmeans as local
 from protomeans._machine import require_memory
+from protomeans._public import PublicModule
 from protomeans._sources.dask.arrays import PLANS_QUERIES, graph_array, is_dask_array, public_array
 from protomeans._sources.dask.chunk import Settings
 from protomeans._sources.dask.graphs import joined_chunks, lazy_distances
@@ -87,7 +88,7 @@ class KMeans(local.KMeans):
     [0, 1, 1, 0, 0, 0]
     """
 
-    __module__ = "protomeans.dask"
+    __module__ = PublicModule("protomeans.dask", __name__)
 
     labels_: Any
 

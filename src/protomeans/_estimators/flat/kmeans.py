@@ -13,6 +13,7 @@ from protomeans._estimators.base.center_model import FlatModel, run_attributes, 
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.base.sklearn_models import import_model
+from protomeans._public import PublicModule, public_in
 from protomeans._validation import constraints
 from protomeans._validation.caller import warn
 from protomeans._validation.data import make_source
@@ -96,7 +97,7 @@ class KMeans(FlatModel):
     ([0, 1, 1, 0, 0, 0], 5.3125)
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     n_iter_: int
     inertia_history_: Doubles
@@ -224,6 +225,7 @@ class KMeans(FlatModel):
         return import_model(cls, model, "KMeans")
 
 
+@public_in("protomeans")
 def k_means(
     X: Any,
     n_clusters: int,

@@ -11,6 +11,7 @@ from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.base.center_model import FlatModel, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._estimators.base.progress import Progress
+from protomeans._public import PublicModule
 from protomeans._validation import constraints
 from protomeans._validation.data import make_source
 from protomeans._validation.parameters import require_enough_rows
@@ -71,7 +72,7 @@ class LBG(FlatModel):
     [1, 2, 4, 8, 16, 23]
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     codebooks_: list[Floats]
     distortions_: Doubles

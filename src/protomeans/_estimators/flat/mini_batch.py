@@ -17,6 +17,7 @@ from protomeans._estimators.base.cluster_sizes import count_labels
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.base.sklearn_models import export_mini_batch, import_model
 from protomeans._estimators.base.streams import batch_attributes, print_step, resume_means
+from protomeans._public import PublicModule
 from protomeans._sources.source import Source
 from protomeans._validation import constraints
 from protomeans._validation.caller import warn
@@ -100,7 +101,7 @@ class MiniBatchKMeans(FlatModel):
     [[2.0], [9.0]]
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     n_iter_: int
     n_steps_: int

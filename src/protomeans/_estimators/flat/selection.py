@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABCMeta
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from protomeans._estimators.base.cluster_sizes import count_labels
 from protomeans._estimators.base.estimator import PICKLE_FORMAT
 from protomeans._estimators.flat.kmeans import KMeans
 from protomeans._machine import require_memory
+from protomeans._public import PublicModule, public_in
 from protomeans._sources.source import Source
 from protomeans._validation.caller import warn
 from protomeans._validation.data import make_source
@@ -28,7 +30,7 @@ CRITERIA = (*_PENALISED, "elbow")
 
 
 @dataclass(frozen=True, eq=False)
-class KSelection:
+class KSelection(metaclass=ABCMeta):  # PublicModule needs the metaclass.
     """What `select_k` returns.
 
     Attributes
@@ -44,7 +46,7 @@ class KSelection:
         Each k's sum of w·|x - centre|², and its score.
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     k: int
     criterion: str
@@ -61,6 +63,7 @@ class KSelection:
         vars(self).update(state["attributes"])
 
 
+@public_in("protomeans")
 def select_k(
     X: Any,
     ks: ArrayLike | range,

@@ -24,6 +24,7 @@ from protomeans._estimators.base.center_model import FlatModel, run_attributes, 
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.base.streams import batch_attributes, print_step, resume_means
+from protomeans._public import PublicModule
 from protomeans._sources.source import Source
 from protomeans._validation import constraints
 from protomeans._validation.arrays import check_weights
@@ -75,7 +76,7 @@ class SphericalKMeans(FlatModel):
     ([0, 0, 1, 1], [[0.8, 0.6], [0.0, 1.0]])
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     n_iter_: int
     inertia_history_: Doubles

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
+from protomeans._public import public_in
 from protomeans._validation.arrays import as_real_array, check_indices
 from protomeans._validation.data import make_source
 from protomeans._validation.parameters import (
@@ -23,6 +24,7 @@ from protomeans._validation.starts import check_given_centers
 from protomeans._validation.tables.frames import check_same_columns
 
 
+@public_in("protomeans")
 def kmeans_plusplus(
     X: Any,
     n_clusters: int,
@@ -73,6 +75,7 @@ def assign(
 def assign(
     X: Any, centers: ArrayLike, *, return_distance: Literal[True], n_threads: int | None = ...
 ) -> tuple[Labels, Doubles]: ...
+@public_in("protomeans")
 def assign(
     X: Any, centers: ArrayLike, *, return_distance: bool = False, n_threads: int | None = None
 ) -> Labels | tuple[Labels, Doubles]:
@@ -104,6 +107,7 @@ def assign(
     return (labels, np.sqrt(source.distances(table, labels))) if return_distance else labels
 
 
+@public_in("protomeans")
 def centroids(
     X: Any,
     labels: ArrayLike,

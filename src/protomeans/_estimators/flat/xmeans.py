@@ -12,6 +12,7 @@ from protomeans._algorithms.lloyd import lloyd
 from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._estimators.base.center_model import FlatModel
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
+from protomeans._public import PublicModule
 from protomeans._sklearn import ConvergenceWarning
 from protomeans._validation import constraints
 from protomeans._validation.caller import warn
@@ -65,7 +66,7 @@ class XMeans(FlatModel):
     3
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     n_clusters_: int
     bic_: float

@@ -17,6 +17,7 @@ from protomeans._estimators.base.estimator import Estimator
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.kernel.fitted import FittedKernel, plain_state
 from protomeans._machine import available_memory
+from protomeans._public import PublicModule
 from protomeans._sklearn import ClusterMixin, ConvergenceWarning, TransformerMixin
 from protomeans._validation import constraints
 from protomeans._validation.arrays import check_weights
@@ -127,7 +128,7 @@ class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
     (1, 1, 2)
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     labels_: Labels
     cluster_sizes_: Indices

@@ -17,6 +17,7 @@ from protomeans._estimators.trees.tree_model import (
     split_progress,
     split_seeding,
 )
+from protomeans._public import PublicModule
 from protomeans._validation import constraints
 from protomeans._validation.data import make_source
 from protomeans._validation.methods.trees import check_split_init
@@ -82,7 +83,7 @@ class BisectingKMeans(TreeModel):
     1.0
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     class _Constraints(constraints.Table):
         n_clusters = constraints.integer(minimum=1)

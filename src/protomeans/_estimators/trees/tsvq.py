@@ -19,6 +19,7 @@ from protomeans._estimators.trees.tree_model import (
     split_seeding,
 )
 from protomeans._machine import require_memory
+from protomeans._public import PublicModule
 from protomeans._sklearn import ConvergenceWarning
 from protomeans._validation import constraints
 from protomeans._validation.arrays import check_indices
@@ -108,7 +109,7 @@ class TSVQ(TreeModel):
     [5.5, 100.0]
     """
 
-    __module__ = "protomeans"
+    __module__ = PublicModule("protomeans", __name__)
 
     class _Constraints(constraints.Table):
         n_clusters = constraints.integer(minimum=1)
