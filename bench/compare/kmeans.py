@@ -2,6 +2,9 @@
 
 python -m bench.compare.kmeans --json results.json
 python -m bench.compare.kmeans --jobs iterations --cases shapes --libraries ours peers
+python -m bench.compare.kmeans --jobs iterations predict --cases vectors
+python -m bench.compare.kmeans --jobs iterations --cases drawn --seed 7
+python -m bench.compare.kmeans --jobs fit --cases tokens --libraries protomeans --against FOLDER
 python -m bench.compare.kmeans --jobs avx2
 """
 
@@ -11,8 +14,8 @@ import numpy as np
 
 from bench.harness import cli, libraries
 from bench.harness.cases import Case
-from bench.harness.data.workloads import SHAPES, WORKLOADS
-from bench.harness.libraries import default_fit, iterate, predict, seed
+from bench.harness.data.workloads import SHAPES, VECTORS, WORKLOADS
+from bench.harness.libraries import QG_FAST_SEARCH, default_fit, iterate, predict, rabitq_iterate, seed
 from bench.harness.model import Job, Library
 from bench.harness.objective import sum_of_squares
 
@@ -24,6 +27,8 @@ FAISS_ENV = libraries.faiss_environment()
 SAME_START = 0.01  # Rounding and the handling of empty clusters still differ.
 SEEDED_BY_PLUSPLUS = 0.05
 SEEDED_BY_RANDOM_ROWS = 0.25
+
+ON_REQUEST = {"optional_cases": {"vectors": list(VECTORS)}, "takes_drawn_shapes": True}
 
 
 def score_centres(case: Case, centres: np.ndarray) -> float:
@@ -44,16 +49,23 @@ JOBS = [
             Library("protomeans-elkan", partial(iterate, OURS, algorithm="elkan"), optional=True),
             Library("sklearn", partial(iterate, SKLEARN)),
             Library("intelex", partial(iterate, INTELEX)),
+            Library("rabitq", partial(rabitq_iterate, "RaBitQKMeans"), slack=SEEDED_BY_RANDOM_ROWS),
+            Library(
+                "rabitq-qg",
+                partial(rabitq_iterate, "QGKMeans", **QG_FAST_SEARCH),
+                slack=SEEDED_BY_RANDOM_ROWS,
+            ),
             Library("superkmeans", libraries.superkmeans_iterate, slack=SEEDED_BY_RANDOM_ROWS),
             Library(
                 "faiss-super", partial(libraries.faiss_iterate, pruned=True), FAISS_ENV, SEEDED_BY_RANDOM_ROWS
             ),
             Library("faiss", libraries.faiss_iterate, FAISS_ENV),
-            Library("sklearn-elkan", partial(iterate, SKLEARN, algorithm="elkan")),
+            Library("sklearn-elkan", libraries.sklearn_elkan_iterate),
         ],
         score_centres,
         {"workloads": list(WORKLOADS), "shapes": list(SHAPES)},
         SAME_START,
+        **ON_REQUEST,
     ),
     Job(
         "predict",
@@ -68,6 +80,7 @@ JOBS = [
         score_labels,
         {"workloads": list(WORKLOADS)},
         slack=1e-4,
+        **ON_REQUEST,
     ),
     Job(
         "tiny-fit",
@@ -98,6 +111,7 @@ JOBS = [
         score_centres,
         {"workloads": list(WORKLOADS)},
         slack=0.15,  # No iteration has yet evened out the luck of the draw.
+        **ON_REQUEST,
     ),
     Job(
         "fit",
@@ -110,6 +124,7 @@ JOBS = [
         score_centres,
         {"workloads": list(WORKLOADS)},
         SEEDED_BY_PLUSPLUS,
+        **ON_REQUEST,
     ),
     Job(
         "avx2",

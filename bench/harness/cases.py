@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 CACHE = Path(os.environ.get("PROTOMEANS_BENCH_CACHE", Path(tempfile.gettempdir()) / "protomeans-bench"))
+WARM_UP_CLUSTERS = 33  # The fewest that every peer accepts.
 
 
 class Unavailable(Exception):
@@ -42,7 +43,7 @@ class Case:
     def warm_up(self) -> "Case":
         """A slice small enough to cost nothing, which still loads the code and starts the threads."""
         X = self.X[:: max(1, self.X.shape[0] // 2000)]
-        return Case(f"{self.name}-warm-up", X.copy(), min(self.k, 16))
+        return Case(f"{self.name}-warm-up", X.copy(), min(self.k, WARM_UP_CLUSTERS))
 
 
 def cached(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:

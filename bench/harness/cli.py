@@ -1,18 +1,24 @@
 """The command line that every comparison shares."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from . import machine, report
+from . import builds, machine, report
 from .cases import Unavailable
 from .comparison import Rules, compare
+from .data import drawn
 from .model import Comparison, Job, Library
 from .worker import Workers
 
 
 def main(jobs: Sequence[Job], description: str | None = None) -> None:
     """Run the jobs that the command line chooses. Exits with an error if a time of ours does not count."""
+    # The names that --cases accepts depend on the seed, so that is read first.
+    seed = _seed_parser().parse_known_args()[0].seed
+    if seed is not None:
+        jobs = [_with_drawn_shapes(job, seed) if job.takes_drawn_shapes else job for job in jobs]
     options = _parse(jobs, description)
     hardware = machine.describe()
     print(f"{hardware['cpu']}, {hardware['cores']} cores. A ratio is that library's time over ours.\n")
@@ -29,17 +35,32 @@ def main(jobs: Sequence[Job], description: str | None = None) -> None:
         raise SystemExit("protomeans failed or missed the reference objective; see the notes above.")
 
 
+def _seed_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--seed", type=int, help="draw ten shapes from this seed, for --cases drawn")
+    return parser
+
+
+def _with_drawn_shapes(job: Job, seed: int) -> Job:
+    return replace(job, optional_cases={**job.optional_cases, "drawn": list(drawn.shapes(seed))})
+
+
 def _parse(jobs: Sequence[Job], description: str | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=description, parents=[_seed_parser()], formatter_class=argparse.RawTextHelpFormatter
+    )
     choices = {
         "--jobs": [job.name for job in jobs],
-        "--cases": [name for job in jobs for group, cases in job.cases.items() for name in (group, *cases)],
+        "--cases": [
+            name for job in jobs for pair in _pairs({**job.cases, **job.optional_cases}) for name in pair
+        ],
         "--libraries": ["ours", "peers", *(library.name for job in jobs for library in job.libraries)],
     }
     add = parser.add_argument
     for flag, repeated in choices.items():
         names = list(dict.fromkeys(repeated))
         add(flag, nargs="+", choices=names, metavar="NAME", help=f"any of: {' '.join(names)}")
+    add("--against", type=builds.folder_of_build, metavar="FOLDER", help="also time the protomeans in there")
     add("--json", type=Path, help="write the results here, after every case")
     add("--after", type=Path, metavar="JSON", help="leave out the peers far behind in this earlier run")
     add(
@@ -70,6 +91,8 @@ def _comparisons(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[C
             libraries = [library for library in job.libraries if _is_chosen(library, options.libraries)]
             if not libraries or (job.name not in options.jobs if options.jobs else job.optional):
                 continue
+            if options.against:
+                libraries.append(builds.from_other_build(job.libraries[0], options.against))
             for group, name in _chosen_cases(job, options.cases):
                 try:
                     case = job.load(name)
@@ -79,6 +102,12 @@ def _comparisons(jobs: Sequence[Job], options: argparse.Namespace) -> Iterator[C
                 yield compare(job, group, case, libraries, workers, rules, earlier.get((job.name, name)))
 
 
+def _pairs(groups: Mapping[str, Sequence[str]]) -> list[tuple[str, str]]:
+    return [(group, case) for group, members in groups.items() for case in members]
+
+
 def _chosen_cases(job: Job, names: Sequence[str] | None) -> list[tuple[str, str]]:
-    cases = [(group, case) for group, members in job.cases.items() for case in members]
-    return [(group, case) for group, case in cases if names is None or group in names or case in names]
+    if names is None:
+        return _pairs(job.cases)
+    pairs = _pairs({**job.cases, **job.optional_cases})
+    return [(group, case) for group, case in pairs if group in names or case in names]

@@ -14,6 +14,10 @@ from .machine import cpu_field
 from .model import Call
 
 ITERATIONS = 25
+RABITQ_MIN_FEATURES = 64
+# Twice as fast as the default breadths, for 0.2% of the objective. Narrower ones lose 2%, and codes of
+# 4 or 8 bits for the centres are slower than float32.
+QG_FAST_SEARCH = {"ef_search": 8, "ef_construction": 64}
 
 
 def faiss_environment() -> dict[str, str]:
@@ -25,15 +29,24 @@ def faiss_environment() -> dict[str, str]:
 
 
 def trained_centres(case: Case) -> np.ndarray:
-    """Centres to predict with, the same for everyone: scikit-learn's, from about 20,000 of the rows."""
+    """Centres to predict with, the same for everyone: scikit-learn's, from a sample of the rows."""
 
     def train() -> np.ndarray:
         from sklearn.cluster import KMeans
 
-        sample = case.X[:: max(1, len(case.X) // 20_000)]
+        sample = case.X[:: max(1, len(case.X) // max(20_000, 20 * case.k))]
         return KMeans(case.k, init=case.init, max_iter=10).fit(sample).cluster_centers_
 
-    return cached(f"{case.name}-centres", train)
+    return cached(f"{case.name}-{case.k}-centres", train)
+
+
+def _require_room_for_all_distances(case: Case) -> None:
+    """For peers that keep an n x k table: filling the machine's memory would spoil the other times."""
+    import psutil
+
+    needed = len(case.X) * case.k * case.X.itemsize
+    if needed > psutil.virtual_memory().total / 2:
+        raise MemoryError(f"its table of distances would take {needed / 1e9:.0f} GB")
 
 
 # `module` is any that has scikit-learn's interface.
@@ -62,6 +75,11 @@ def predict(module: str, case: Case, n_rows: int | None = None) -> Call:
     model.fit(np.repeat(centres, 2, axis=0))
     rows = case.X[:n_rows]
     return lambda: model.predict(rows)
+
+
+def sklearn_elkan_iterate(case: Case) -> Call:
+    _require_room_for_all_distances(case)
+    return iterate("sklearn.cluster", case, algorithm="elkan")
 
 
 def faiss_iterate(case: Case, *, pruned: bool = False) -> Call:
@@ -97,8 +115,24 @@ def superkmeans_iterate(case: Case) -> Call:
     return lambda: SuperKMeans(case.k, X.shape[1], **all_rows, **all_iterations).train(X)
 
 
+def rabitq_iterate(estimator: str, case: Case, **parameters: Any) -> Call:
+    """Narrow rows are padded with zeros, untimed, to the least width that rabitqlib takes."""
+    make = getattr(import_module("rabitqlib"), estimator)
+    n_features = case.X.shape[1]
+    X = np.pad(np.float32(case.X), ((0, 0), (0, max(0, RABITQ_MIN_FEATURES - n_features))))
+    all_rows = {"min_points_per_centroid": 1, "max_points_per_centroid": 0}
+
+    def call() -> np.ndarray:
+        model = make(X.shape[1], case.k, niter=ITERATIONS, **all_rows, **parameters)
+        model.train(X)
+        return model.centroids[:, :n_features]
+
+    return call
+
+
 def scipy_predict(case: Case) -> Call:
     from scipy.cluster.vq import vq
 
+    _require_room_for_all_distances(case)
     centres = trained_centres(case)
     return lambda: vq(case.X, centres, check_finite=False)[0]

@@ -13,6 +13,8 @@ LIBRARIES = (
     "scikit-learn-intelex",
     "faiss-cpu",
     "superkmeans",
+    "rabitqlib",
+    "tslearn",
     "dask",
     "dask-ml",
 )

@@ -9,6 +9,8 @@ from .data import workloads
 
 Call = Callable[[], Any]
 
+OTHER_BUILD = "protomeans-other"  # The name under which --against runs a second build.
+
 
 @dataclass(frozen=True)
 class Library:
@@ -61,6 +63,10 @@ class Job:
         Makes a case from its name, in every process. It must be picklable.
     optional : bool
         Runs only when asked for.
+    optional_cases : mapping
+        More groups of cases, which run only when asked for.
+    takes_drawn_shapes : bool
+        Whether --seed adds the group "drawn" to the optional cases.
     """
 
     name: str
@@ -71,6 +77,8 @@ class Job:
     slack: float
     load: Callable[[str], Case] = workloads.load
     optional: bool = False
+    optional_cases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    takes_drawn_shapes: bool = False
 
     @property
     def reference(self) -> Library:
@@ -112,7 +120,8 @@ class Comparison:
 
     def fastest(self, *, ours: bool) -> Result | None:
         """The fastest result that counts, of ours or of the peers'."""
-        counting = [result for result in self.results if result.counts and result.ours == ours]
+        side = [result for result in self.results if result.ours == ours and result.library != OTHER_BUILD]
+        counting = [result for result in side if result.counts]
         return min(counting, key=lambda result: result.seconds, default=None)
 
     @property

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from .model import Comparison
+from .model import OTHER_BUILD, Comparison, Result
 
 
 def write_json(path: Path, machine: dict[str, Any], comparisons: Sequence[Comparison]) -> None:
@@ -31,7 +31,7 @@ def format_comparison(comparison: Comparison) -> str:
     """A line a library: time, objective, its excess over the reference's, and our speed-up."""
     lines = [f"{comparison.job}: {comparison.case} ({comparison.shape})"]
     for result in comparison.results:
-        line = f"  {result.library:<18}"
+        line = f"  {result.library:<22}"
         if result.seconds is not None:
             line += f"{format_seconds(result.seconds):>10}  objective {result.objective:<12.7g}"
             if comparison.reference_objective:
@@ -55,14 +55,8 @@ def format_summary(comparisons: Sequence[Comparison]) -> str:
     """Our speed-ups for each job and group of cases. Each line says how many cases it covers."""
     lines = []
     for members in grouped([comparison for comparison in comparisons if comparison.subject]):
-        baselines = {
-            "the fastest peer": [comparison.fastest(ours=False) for comparison in members],
-            members[0].reference: [comparison.find(comparison.reference) for comparison in members],
-        }
-        if any(sum(result.ours for result in comparison.results) > 1 for comparison in members):
-            baselines["our fastest mode"] = [comparison.fastest(ours=True) for comparison in members]
         lines.append(f"{members[0].title}, {members[0].group}")
-        for label, results in baselines.items():
+        for label, results in _baselines(members).items():
             pairs = zip(members, results, strict=True)
             ratios = {
                 comparison.case: ratio
@@ -75,6 +69,21 @@ def format_summary(comparisons: Sequence[Comparison]) -> str:
         ]:
             lines.append(f"  with peers' times from an earlier run on: {', '.join(reused)}")
     return "\n".join(lines)
+
+
+def _baselines(members: Sequence[Comparison]) -> dict[str, list[Result | None]]:
+    """What we are measured against in each comparison, under the label of its line in the summary."""
+    results = [result for comparison in members for result in comparison.results]
+    our_names = {result.library for result in results if result.ours}
+    baselines = {}
+    if not all(result.ours for result in results):
+        baselines["the fastest peer"] = [comparison.fastest(ours=False) for comparison in members]
+        baselines[members[0].reference] = [comparison.find(comparison.reference) for comparison in members]
+    if len(our_names - {OTHER_BUILD}) > 1:
+        baselines["our fastest mode"] = [comparison.fastest(ours=True) for comparison in members]
+    if OTHER_BUILD in our_names:
+        baselines["the other build"] = [comparison.find(OTHER_BUILD) for comparison in members]
+    return baselines
 
 
 def _format_ratios(ratios: dict[str, float], n_cases: int) -> str:

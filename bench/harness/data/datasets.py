@@ -34,9 +34,9 @@ def pixels() -> np.ndarray:
     return np.float32(photograph("hubble_deep_field") / 255).reshape(-1, 3)
 
 
-def patches(side: int = 4, per_photograph: int = 100_000) -> np.ndarray:
+def patches(side: int = 4, per_photograph: int = 100_000, seed: int = 0) -> np.ndarray:
     """Square grey blocks from random places in four photographs, shuffled."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     down, across = np.indices((side, side)).reshape(2, -1)
     parts = []
     for name in ("astronaut", "camera", "coffee", "chelsea"):

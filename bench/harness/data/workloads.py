@@ -1,4 +1,4 @@
-"""The named inputs: eight workloads that the headline figures use, and shapes that guard against tuning."""
+"""The named inputs: the eight workloads of the headline figures, real vectors, and awkward shapes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..cases import Case, cached
-from . import datasets, synthetic
+from . import datasets, drawn, synthetic, vectors
 
 Recipe = tuple[Callable[[], np.ndarray], int]
 
@@ -29,10 +29,23 @@ SHAPES: dict[str, Recipe] = {
     "large-k": (partial(synthetic.blobs, 60_000, 24, 500), 2000),
     "small-k": (partial(synthetic.blobs, 1_000_000, 7, 40, np.float64), 5),
 }
-RECIPES = WORKLOADS | SHAPES | {"tiny": (partial(synthetic.blobs, 150, 4, 3, np.float64), 3)}
+VECTORS: dict[str, Recipe] = {
+    "sentences": (vectors.sentences, 1024),
+    "tokens": (vectors.tokens, 2048),
+    "sift": (vectors.sift, 4096),
+}
+RECIPES: dict[str, Recipe] = {
+    **WORKLOADS,
+    **SHAPES,
+    **VECTORS,
+    "weights": (vectors.weights, 16),  # For quantizers, which cluster the values of each row on their own.
+    "tiny": (partial(synthetic.blobs, 150, 4, 3, np.float64), 3),
+}
 
 
 def load(name: str) -> Case:
     """One named input. Raises `Unavailable` where its data is missing."""
+    if name.startswith("drawn-"):
+        return drawn.load(name)
     make, k = RECIPES[name]
     return Case(name, cached(name, make), k)
