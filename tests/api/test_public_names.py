@@ -4,6 +4,8 @@ import importlib
 import inspect
 import pickle
 import pickletools
+import pkgutil
+import re
 
 import pytest
 
@@ -53,3 +55,12 @@ def test_the_package_lists_its_names_and_refuses_others():
     assert set(protomeans.__all__) <= set(dir(protomeans))
     with pytest.raises(AttributeError, match="'protomeans' has no attribute 'Kmeans'"):
         _ = protomeans.Kmeans
+
+
+@each_name
+def test_see_also_names_what_exists(module, name):
+    section = re.search(r"See Also\n-+\n((?:.+\n?)+)", inspect.getdoc(getattr(module, name)))
+    assert section or name in ("ClusterError", "StoredRows", "show_config")
+    for line in section[1].splitlines() if section else ():
+        path = line.partition(" : ")[0]
+        assert callable(pkgutil.resolve_name(path if "." in path else f"{module.__name__}.{path}"))

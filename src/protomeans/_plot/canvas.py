@@ -25,9 +25,9 @@ _LARGEST_VALUE = 1e153
 _MOST_ROWS = 20_000
 _MOST_VALUES = 1 << 23
 _PIXELS = 400
-_MARGIN = 0.06
+_PADDING = 0.06
 _TINT = 0.18
-_LONGEST_TRUE_SHAPE = 4  # a longer box is stretched to fill the axes
+_LONGEST_TRUE_SHAPE = 4  # Both axes have one scale, unless one side is this many times the other.
 
 
 def check_axes(ax: Axes | None) -> Axes:
@@ -46,7 +46,7 @@ def tick_at_integers(axis: Any) -> None:
 
 
 def colors(count: int) -> Doubles:
-    """RGB rows. Past ten, hues step by the golden ratio, so that close numbers get distant ones."""
+    """An RGB row for each colour. Past ten, hues step by the golden ratio, so that neighbours differ."""
     if count <= 10:
         return np.asarray(colormaps["tab10"](np.arange(count)))[:, :3]
     hues: Doubles = np.asarray(colormaps["turbo"](0.05 + 0.9 * (np.arange(count) * 0.618034 % 1)))
@@ -60,7 +60,7 @@ class Canvas:
         n_shown = min(source.n_rows, _MOST_ROWS, max(_MOST_VALUES // source.n_features, 200))
         n_dense = n_shown + (0 if centers is None else len(centers))
         require_memory(24 * n_dense * source.n_features, "The rows to draw", "Use fewer features.")
-        # In a random order, so that no class is painted over the others.
+        # The rows are drawn in a random order, so that no class is painted over the others.
         self.shown = np.random.default_rng(0).choice(source.n_rows, n_shown, replace=False)
         self.rows = source.take(self.shown)
         if float(np.abs(self.rows).max()) > _LARGEST_VALUE:
@@ -69,10 +69,10 @@ class Canvas:
         self.points = self.plane.project(self.rows)
         everything = self.points if centers is None else np.vstack([self.points, self.plane.project(centers)])
         extent = np.ptp(everything, axis=0)
-        margin = _MARGIN * np.where(extent > 1e-9 * extent.max(), extent, extent.max() or 1.0)
-        self.low, self.high = everything.min(axis=0) - margin, everything.max(axis=0) + margin
+        padding = _PADDING * np.where(extent > 1e-9 * extent.max(), extent, extent.max() or 1.0)
+        self.low, self.high = everything.min(axis=0) - padding, everything.max(axis=0) + padding
         self.ax = check_axes(ax)
-        self._frame(source.n_features, names)
+        self._label_axes(source.n_features, names)
 
     def draw_rows(self, fill: Any) -> None:
         size = float(np.clip(4000 / len(self.points), 2, 22))
@@ -84,7 +84,7 @@ class Canvas:
         self.ax.scatter(x, y, s=size, color=fill, edgecolors="black", marker="X", label=label, zorder=4)
 
     def cells(self, centers: Floats, *, flattened: bool) -> list[Cell]:
-        """Those of the projected centres if `flattened`, or else the plane's cut through the true ones."""
+        """The Voronoi cells of the projected centres if `flattened`, or else the true cells' sections."""
         heights = np.zeros(len(centers)) if flattened else self.plane.squared_heights(centers)
         return voronoi_cells(self.plane.project(centers), heights, self.low, self.high)
 
@@ -105,7 +105,7 @@ class Canvas:
         extent = self.low[0], self.high[0], self.low[1], self.high[1]
         self.ax.imshow(image, extent=extent, origin="lower", aspect=self.ax.get_aspect(), zorder=1)
 
-    def _frame(self, n_features: int, names: Array | None) -> None:
+    def _label_axes(self, n_features: int, names: Array | None) -> None:
         if n_features > 2:
             titles = ["principal component 1", "principal component 2"]
         else:

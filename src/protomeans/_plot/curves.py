@@ -34,6 +34,10 @@ def convergence(model: Estimator, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.plot.restarts : Draws each run's final objective.
     """
     history = fitted_array(model, "inertia_history_", "KMeans")
     if not len(history):
@@ -56,6 +60,10 @@ def restarts(model: Estimator, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.plot.convergence : Draws the objective after each iteration.
     """
     objectives = np.sort(fitted_array(model, "run_inertias_", "KMeans"))
     ranks = np.arange(1, len(objectives) + 1)
@@ -76,6 +84,10 @@ def k_curve(selection: KSelection, *, show_objective: bool = False, ax: Axes | N
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.select_k : Fits a range of k, and chooses one.
     """
     if not isinstance(selection, KSelection):
         raise invalid("selection", selection, "the result of select_k")
@@ -99,6 +111,11 @@ def cv_curve(model: PrototypeClassifierCV, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.PrototypeClassifierCV : Chooses the number of prototypes by cross-validation.
+    protomeans.plot.boundary : Draws a classifier's regions and prototypes.
     """
     errors = fitted_array(model, "cv_errors_", "PrototypeClassifierCV")
     counted = "prototypes per class" if model.scheme == "per_class" else "prototypes"

@@ -37,13 +37,13 @@ def principal_plane(rows: Floats) -> Plane:
     if d <= 2:
         return Plane(np.zeros(d), np.eye(2, d))
     origin = rows.mean(axis=0, dtype=np.float64)
-    centred = rows - origin
-    centred /= np.abs(centred).max() or 1.0
+    centered = rows - origin
+    centered /= np.abs(centered).max() or 1.0
     # Subspace iteration never forms the d x d covariance, and is exact when the basis spans every feature.
     basis: Any = np.random.default_rng(0).normal(size=(d, min(d, 2 + _SPARE_DIRECTIONS)))
     for _ in range(_POWER_STEPS):
-        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
-    scores = centred @ basis
+        basis = np.linalg.qr(centered.T @ (centered @ basis))[0]
+    scores = centered @ basis
     axes = (basis @ np.linalg.eigh(scores.T @ scores)[1][:, [-1, -2]]).T
     return Plane(origin, axes * np.sign(axes[[0, 1], np.abs(axes).argmax(axis=1)])[:, np.newaxis])
 
@@ -53,7 +53,7 @@ class Cell:
     """A convex polygon, and the site across the edge that leaves each corner: -1 at the box."""
 
     corners: Doubles
-    neighbours: Indices
+    neighbors: Indices
 
 
 def voronoi_cells(sites: Doubles, squared_heights: Doubles, low: Doubles, high: Doubles) -> list[Cell]:
@@ -67,8 +67,8 @@ def borders(cells: list[Cell], groups: Indices) -> list[Doubles]:
     return [
         cell.corners.take([edge, edge + 1], axis=0, mode="wrap")
         for cell, group in zip(cells, groups, strict=True)
-        for edge, neighbour in enumerate(cell.neighbours)
-        if neighbour >= 0 and groups[neighbour] > group
+        for edge, neighbor in enumerate(cell.neighbors)
+        if neighbor >= 0 and groups[neighbor] > group
     ]
 
 
@@ -78,7 +78,7 @@ def _cell(cell: Cell, sites: Doubles, squared_heights: Doubles, own: int) -> Cel
     offsets = sites - sites[own]
     limits = (np.square(offsets).sum(axis=1) + (squared_heights - squared_heights[own])) / 2
     earlier_twins = (limits[:own] == 0) & ~offsets[:own].any(axis=1)
-    limits[:own][earlier_twins] = -1  # They win every tie.
+    limits[:own][earlier_twins] = -1  # An earlier site at the same place takes the whole cell.
     while len(cell.corners):
         excess = (cell.corners - sites[own]) @ offsets.T - limits
         rival = int(excess.max(axis=0).argmax())
@@ -91,15 +91,15 @@ def _cell(cell: Cell, sites: Doubles, squared_heights: Doubles, own: int) -> Cel
 
 def _clip(cell: Cell, excess: Doubles, rival: int) -> Cell:
     """The part of a cell where a linear function, given at its corners, is at most 0."""
-    corners, neighbours = [], []
-    for here, (corner, neighbour) in enumerate(zip(cell.corners, cell.neighbours, strict=True)):
+    corners, neighbors = [], []
+    for here, (corner, neighbor) in enumerate(zip(cell.corners, cell.neighbors, strict=True)):
         there, inside = (here + 1) % len(excess), excess[here] <= 0
         if inside:
             corners.append(corner)
-            neighbours.append(neighbour)
+            neighbors.append(neighbor)
         if inside != (excess[there] <= 0):
             corners.append(
                 corner + excess[here] / (excess[here] - excess[there]) * (cell.corners[there] - corner)
             )
-            neighbours.append(rival if inside else neighbour)
-    return Cell(np.array(corners).reshape(-1, 2), np.array(neighbours, np.intp))
+            neighbors.append(rival if inside else neighbor)
+    return Cell(np.array(corners).reshape(-1, 2), np.array(neighbors, np.intp))

@@ -44,6 +44,11 @@ def clusters(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.plot.boundary : Draws a classifier's regions and prototypes.
+    protomeans.plot.tree : Draws a fitted tree.
     """
     if not isinstance(model, Estimator) or isinstance(model, PrototypeModel):
         raise invalid("model", model, "a protomeans clusterer (for a classifier, use plot.boundary)")
@@ -85,6 +90,11 @@ def boundary(model: PrototypeModel, X: Any, y: ArrayLike | None = None, *, ax: A
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.plot.clusters : Draws the rows, the centres and their regions.
+    protomeans.plot.cv_curve : Draws the error of each number of prototypes.
     """
     if not isinstance(model, PrototypeModel):
         raise invalid("model", model, "a PrototypeClassifier or a PrototypeClassifierCV")
@@ -114,5 +124,5 @@ def _rows_for(model: Estimator, X: Any, n_features: int) -> Source:
     model._check_feature_names(X)
     source = make_source(X)
     model._check_n_features(source.n_features, n_features)
-    whole_moments(source)  # finds NaN in the rows that are not drawn too
+    whole_moments(source)  # This reads every row, so NaN is refused even in those that are not drawn.
     return source

@@ -29,6 +29,11 @@ def tree(model: Estimator, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     ax : Axes
+
+    See Also
+    --------
+    protomeans.TSVQ : A tree of codes, which labels a row in logarithmic time.
+    protomeans.plot.clusters : Draws the rows, the centres and their regions.
     """
     children = fitted_array(model, "children_", "TSVQ")
     leaves, depths, weights = map(model._fitted, ("leaf_nodes_", "node_depths_", "node_weights_"))
@@ -41,7 +46,7 @@ def tree(model: Estimator, *, ax: Axes | None = None) -> Axes:
     fill[leaves] = colors(len(leaves))
 
     ax = check_axes(ax)
-    # One line, which NaN breaks between the forks.
+    # All the forks are drawn as one line, with a NaN between them to lift the pen.
     forks = np.c_[children[inner, 0], inner, children[inner, 1]]
     gaps = np.full(len(inner), np.nan)
     ax.plot(np.c_[x[forks], gaps].ravel(), np.c_[depths[forks], gaps].ravel(), color="0.45", linewidth=0.8)

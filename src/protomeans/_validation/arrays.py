@@ -13,7 +13,7 @@ from protomeans._sources.sliced import SlicedArray, is_sliced
 from protomeans._sources.source import center_dtype
 from protomeans._validation.conversions import computed, is_added_dtype, is_cpu_tensor, to_ndarray, widened
 
-_CHANNELS = (3, 4)  # of a colour image, without and with transparency
+_CHANNELS = (3, 4)  # A colour image has three channels, or four with transparency.
 
 
 def as_real_array(values: Any, name: str) -> Array:
@@ -84,7 +84,7 @@ def is_sequence(value: Any) -> bool:
 
 
 def is_read_by_slices(X: Any) -> bool:
-    """`is_sliced`, less what is in memory already and what must be widened first."""
+    """Whether X is a stored table to read block by block. Tensors and unusual dtypes are converted whole."""
     return is_sliced(X) and not is_cpu_tensor(X) and not is_added_dtype(X.dtype)
 
 
@@ -145,7 +145,7 @@ def check_centers(centers: Any, name: str, dtype: np.dtype[Any] | None = None) -
 
 
 def check_amounts(values: Any, name: str, shape: tuple[int, ...]) -> Doubles:
-    """A fitted attribute that holds weights or distortions."""
+    """Check a fitted attribute that holds weights or distortions, since it may have been set by hand."""
     amounts = as_real_array(values, name).astype(np.float64, copy=False)
     if amounts.shape != shape or not 0 <= amounts.min() <= amounts.max() < math.inf:
         raise ValueError(
@@ -176,7 +176,7 @@ def as_array(values: Any, name: str) -> Array:
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is sparse, and must be dense here. Pass {name}.toarray().")
     if is_read_by_slices(values) and 0 not in values.shape:
-        return SlicedArray(values)[:]  # refused before it is read, if it would not fit
+        return SlicedArray(values)[:]  # This refuses, before it reads, an array too large for memory.
     parts = values if isinstance(values, (list, tuple)) else [values]
     if np.ma.MaskedArray in set(map(type, parts)) and any(map(np.ma.is_masked, parts)):
         row = np.argwhere(np.atleast_1d(np.ma.getmaskarray(np.ma.array(values))))[0, 0]

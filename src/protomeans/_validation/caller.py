@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 
-# `set_output` puts a wrapper from this module around `transform`.
+# A warning never points into these modules. The second holds scikit-learn's wrapper around `transform`.
 _PASSED_OVER = ("protomeans.", "sklearn.utils._set_output")
 
 

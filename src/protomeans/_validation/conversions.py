@@ -1,4 +1,7 @@
-"""The arrays of other libraries as ndarrays. No library is imported: its objects show that it is loaded."""
+"""The arrays of other libraries as ndarrays.
+
+None of those libraries is imported here. If one is not loaded yet, no value can be an object of it.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ import numpy as np
 from protomeans._arrays import Array
 from protomeans._machine import require_memory
 
-_USER_DEFINED = 2  # `dtype.isbuiltin` of a dtype that another library has added to NumPy
+_USER_DEFINED = 2  # `dtype.isbuiltin` has this value for a dtype that another library has added to NumPy.
 _DLPACK_CPU = 1
 
 
@@ -48,7 +51,7 @@ def computed(values: Any) -> Any:
 
 
 def to_ndarray(values: Any, name: str) -> Array:
-    """`np.asarray`, and also what that refuses or misreads. Memory is shared where it can be."""
+    """Convert as `np.asarray` does, and also what it refuses or misreads. Memory is shared if possible."""
     if is_arrow_array(values):
         return _arrow_values(values)
     if is_instance(values, "torch", "Tensor"):
@@ -56,7 +59,7 @@ def to_ndarray(values: Any, name: str) -> Array:
     if isinstance(values, (list, tuple)) and values and is_cpu_tensor(values[0]):
         values = [to_ndarray(row, name) for row in values]
     elif hasattr(type(values), "__arrow_c_stream__") and not hasattr(values, "__array__"):
-        # It may be readable only once, and some calls read X twice.
+        # An Arrow stream may be readable only once, and some calls read X twice.
         raise TypeError(f"{name} is a stream or a query, not yet a table. Pass pyarrow.table({name}).")
     return widened(_dlpack_values(values, name) if _needs_dlpack(values) else np.asarray(values), name)
 
@@ -72,7 +75,7 @@ def widened(array: Array, name: str) -> Array:
 
 
 def _arrow_values(values: Any) -> Array:
-    """A null becomes NaN or None."""
+    """Convert an Arrow array. A null becomes NaN or None."""
     if is_instance(values.type, "pyarrow", "DictionaryType"):
         # Arrow's own conversion of a chunked dictionary array puts some other entry in a null's place.
         values = values.cast(values.type.value_type)

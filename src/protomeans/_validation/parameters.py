@@ -38,8 +38,8 @@ def is_finite_real(value: object) -> TypeGuard[float]:
 
 
 def check_integer(name: str, value: object, minimum: int = 1, *, alternative: str = "") -> int:
-    """`alternative` names, for the message, what else the caller has already allowed."""
-    if type(value) is int and minimum <= value < 2**63:  # The usual case is quick, for tiny fits and batches.
+    """`alternative` names the other values that the parameter takes, for the error message."""
+    if type(value) is int and minimum <= value < 2**63:  # Tiny fits notice the cost of the tests below.
         return value
     if is_integer(value) and value >= minimum:
         if int(value) >= 2**63:

@@ -16,7 +16,10 @@ _BIT_GENERATORS = {kind.__name__: kind for kind in (MT19937, PCG64, PCG64DXSM, P
 
 
 class _BlankSeed(ISeedSequence):
-    """RandomState(seed) spends a tenth of a millisecond hashing entropy that the seed then overwrites."""
+    """A seed sequence of zeros.
+
+    With NumPy's own, RandomState(seed) spends a tenth of a millisecond on a state that the seed overwrites.
+    """
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         return [0] * n_words
@@ -45,7 +48,7 @@ def check_random_state(random_state: object, name: str = "random_state") -> Rand
 
 
 def pack_random_state(value: object) -> dict[str, Any] | None:
-    """One of NumPy's own generators as plain values, since its pickles name private paths. Else None."""
+    """Return a NumPy generator as plain values, since its own pickle names private paths. Else None."""
     state: Any
     if type(value) is RandomState:
         state = value.get_state(legacy=False)

@@ -49,7 +49,7 @@ class StoredRows(metaclass=ABCMeta):  # noqa: B024 (PublicModule needs the metac
 
 
 def read_only(data: Any) -> Any:
-    """A new object over the memory of a source's rows, so that rebinding its parts is harmless too."""
+    """Share the memory of the rows through a new object, so that setting its attributes harms nothing."""
     if isinstance(data, np.ndarray):
         return _locked(data)
     if isinstance(data, SlicedArray):
@@ -63,7 +63,7 @@ def read_only(data: Any) -> Any:
 
 
 def _locked(array: Array) -> Array:
-    if not isinstance(array, np.ndarray):  # a single value
+    if not isinstance(array, np.ndarray):  # Two integer indices select a single value.
         return array
     view = array.view()
     view.flags.writeable = False

@@ -34,7 +34,7 @@ def as_tidy_csr(X: Any, name: str = "X") -> Any:
     require_memory(32 * X.nnz + 8 * X.shape[0], f"A sorted CSR copy of {name}", "Use fewer rows.")
     tidy = X.tocsr(copy=True)
     _check_structure(tidy, name)
-    # A new matrix, since the flags that SciPy keeps on the old one may be out of date.
+    # The matrix is built anew, since SciPy's flags for sorted and repeated indices may be out of date.
     values = tidy.data.astype(tidy.dtype.newbyteorder("="), copy=False)
     tidy = type(tidy)((values, tidy.indices, tidy.indptr), shape=tidy.shape)
     tidy.sum_duplicates()

@@ -23,7 +23,7 @@ InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
 
 def make_seeding(init: Any, data: Any) -> Seeding:
-    """`init` as a seeding. A callable is shown `data`, the result of `check_data`, read-only."""
+    """Turn `init` into a seeding. A callable `init` will be given `data`, the source's X, read-only."""
     if isinstance(init, str):
         return SEEDINGS[init]
     if not callable(init):

@@ -1,4 +1,4 @@
-"""What every model with a table of centres can do once it is fitted."""
+"""What every model with a table of centres can do once it is fitted, and the results that they share."""
 
 from __future__ import annotations
 
@@ -157,16 +157,16 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator):
         return check_centers(self._fitted("cluster_centers_"), "cluster_centers_")
 
     def _query(self, X: Any, sample_weight: ArrayLike | None = None) -> tuple[Source, Floats]:
-        """New rows and the centres, checked against each other."""
+        """Return the new rows as a source, and the centres, after checking that their features match."""
         centers = self._centers()
         self._check_feature_names(X)
-        limit = getattr(self, "memory_limit", None)  # It also bounds the blocks kept from a file.
+        limit = getattr(self, "memory_limit", None)  # Where X is a file, this limits the cache of its rows.
         source = make_source(X, sample_weight, n_threads=self.n_threads, memory_limit=limit)
         self._check_n_features(source.n_features, centers.shape[1])
         return source, centers
 
     def _distances(self, X: Any) -> Floats:
-        """`transform` without the wrapper that `set_output` puts on it."""
+        """The body of `transform`. `set_output` wraps both public methods, so neither may call the other."""
         source, centers = self._query(X)
         dtype = np.promote_types(source.dtype, centers.dtype)
         require_memory(
@@ -178,7 +178,7 @@ class CenterModel(TransformerMixin, ClusterMixin, Estimator):
 
 
 class FlatModel(CenterModel):
-    """A model that labels a row by the nearest of all its centres, as a tree does not."""
+    """A model that labels a row by the nearest of all its centres, as scikit-learn's KMeans does."""
 
     def to_sklearn(self) -> Any:
         """Convert to scikit-learn's own class, for tools that know no other, such as skl2onnx and MLflow.
@@ -207,7 +207,7 @@ def run_attributes(best: Clustering, run_inertias: Doubles, sizes: Indices) -> d
 
 
 def warn_of_empty_clusters(cluster_weights: Doubles) -> None:
-    """Call this from `fit` before `_commit`, since the caller may have made warnings errors."""
+    """Call this before `_commit`: if the user turns warnings into errors, the model must stay as it was."""
     n_found = np.count_nonzero(cluster_weights)
     if n_found < len(cluster_weights):
         # Users filter this warning by its opening words, which are therefore scikit-learn's.

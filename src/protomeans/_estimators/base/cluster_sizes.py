@@ -22,14 +22,14 @@ def count_labels(labels: Array, n_clusters: int) -> Indices:
 
 
 def cluster_sizes(clustering: Clustering, source: Source) -> Indices:
-    """Where every row weighs 1, the loop has counted them already."""
+    """Without sample weights, the clusters' total weights are their sizes, and no label is read."""
     if source.weights is None:
         return clustering.cluster_weights.astype(np.intp)
     return count_labels(clustering.labels, len(clustering.centers))
 
 
 def recover_sizes(attributes: dict[str, Any], n_clusters: int) -> None:
-    """Add the sizes to a model made elsewhere, unless its labels are absent or were changed by hand."""
+    """Count the sizes for an old pickle or a scikit-learn model, if it has valid labels to count."""
     labels = attributes.get("labels_")
     if not (isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype.kind in "iu"):
         return

@@ -72,7 +72,7 @@ class Estimator(BaseEstimator, metaclass=ABCMeta):  # PublicModule needs the met
 
     def _check_feature_names(self, X: object) -> None:
         """Refuse a frame whose columns are not those of the fit, and warn if only one side has names."""
-        for attribute in "cluster_centers_", "prototypes_":  # Those set by hand may be a frame.
+        for attribute in "cluster_centers_", "prototypes_":  # If set by hand, these may have column names.
             check_same_columns(X, vars(self).get(attribute), attribute)
         given, fitted = column_names(X), self._feature_names()
         if given is None and fitted is None:

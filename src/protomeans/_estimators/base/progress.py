@@ -11,9 +11,11 @@ _DELAY_SECONDS = 0.5
 
 
 class Progress:
-    """A context whose `on_iteration` suits the Lloyd loop. A count of 1 begins the next run.
+    """A context manager whose methods an algorithm calls as it goes.
 
-    `describe` words a line from the run and the count. Refinement gets as much of the bar as all the runs.
+    `on_iteration` takes an iteration numbered 1 as the start of the next run. `describe` makes the opening
+    words of a printed line from the numbers of the run and the iteration. With `refining`, the runs fill the
+    first half of the bar, and `on_refinement` fills the second.
     """
 
     def __init__(

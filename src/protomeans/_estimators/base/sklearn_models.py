@@ -16,7 +16,7 @@ from protomeans._validation.parameters import invalid
 
 Model = TypeVar("Model", bound=Estimator)
 
-# Both libraries give these the same meaning.
+# Both libraries give these attributes and these values of parameters the same meaning.
 _SHARED_ATTRIBUTES = ("labels_", "inertia_", "n_iter_", "n_steps_", "feature_names_in_")
 _SHARED_CHOICES = {"init": ("k-means++", "random"), "algorithm": ("lloyd", "elkan")}
 
@@ -28,7 +28,7 @@ def export_kmeans(model: Estimator, centers: Floats) -> Any:
 
 
 def export_mini_batch(model: Estimator, centers: Floats, masses: Doubles | None) -> Any:
-    """The weight of each corner becomes the weight that `partial_fit` remembers for its centre."""
+    """One step on rows that weigh `masses` makes scikit-learn remember that weight for each centre."""
     corners = _corners(len(centers), centers.dtype)
     limits = np.finfo(centers.dtype)
     # scikit-learn refuses weights that are all 0.
@@ -41,7 +41,7 @@ def export_mini_batch(model: Estimator, centers: Floats, masses: Doubles | None)
 
 
 def import_model(kind: type[Model], peer: Any, class_name: str) -> Model:
-    """A `kind` with the state of `peer`, which must be of scikit-learn's class of this name."""
+    """Make a `kind` with the state of `peer`, a fitted model of scikit-learn's class `class_name`."""
     if not isinstance(peer, _peer_class(class_name)):
         raise invalid("model", peer, f"a fitted sklearn.cluster.{class_name}")
     if not hasattr(peer, "cluster_centers_"):
@@ -72,7 +72,7 @@ def _corners(count: int, dtype: np.dtype[Any]) -> Floats:
 
 
 def _take_over(peer: Any, model: Estimator, centers: Floats) -> Any:
-    """Replace all that is public in the tiny fit."""
+    """Give `peer`, which was fitted on `_corners`, the model's parameters and fitted attributes."""
     defaults = type(peer)().get_params()
     parameters = defaults | _shared_parameters(model, peer) | {"n_clusters": len(centers)}
     for name, choices in _SHARED_CHOICES.items():
@@ -95,7 +95,7 @@ def _shared_parameters(giver: Any, taker: Any) -> dict[str, Any]:
 def _shared_attributes(giver: Any, centers: Floats) -> dict[str, Any]:
     attributes = {name: getattr(giver, name) for name in _SHARED_ATTRIBUTES if hasattr(giver, name)}
     if not isinstance(attributes.get("labels_"), np.ndarray):
-        attributes.pop("labels_", None)  # Lazy labels would drag all of X along.
+        attributes.pop("labels_", None)  # Dask's lazy labels refer to all of X.
     return copy.deepcopy(attributes) | {
         "cluster_centers_": centers.copy(),
         "n_features_in_": centers.shape[1],
@@ -103,5 +103,5 @@ def _shared_attributes(giver: Any, centers: Floats) -> dict[str, Any]:
 
 
 def _own_copy(value: Any) -> Any:
-    """A callable `init` is shared, since it may hold anything."""
+    """Copy a parameter. A callable is shared instead, since it may hold things that cannot be copied."""
     return value if callable(value) else copy.deepcopy(value)

@@ -1,4 +1,4 @@
-"""PrototypeClassifier."""
+"""PrototypeClassifier: classification by the nearest of some k-means centres."""
 
 from __future__ import annotations
 
@@ -55,6 +55,11 @@ class PrototypeClassifier(PrototypeModel):
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
+
+    See Also
+    --------
+    PrototypeClassifierCV : Chooses the number of prototypes by cross-validation.
+    protomeans.plot.boundary : Draws a classifier's regions and prototypes.
 
     Examples
     --------

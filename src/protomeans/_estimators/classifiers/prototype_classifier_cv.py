@@ -1,4 +1,4 @@
-"""PrototypeClassifierCV."""
+"""PrototypeClassifierCV: the number of prototypes chosen by cross-validation."""
 
 from __future__ import annotations
 
@@ -54,6 +54,20 @@ class PrototypeClassifierCV(PrototypeModel):
         The weighted share of all held-out rows that were misclassified, in the candidates' order.
     classes_, prototypes_, prototype_classes_, prototype_counts_, n_iter_, n_features_in_, feature_names_in_
         Those of the refit, as in `PrototypeClassifier`.
+
+    See Also
+    --------
+    PrototypeClassifier : Classifies by the nearest prototype.
+    protomeans.plot.cv_curve : Draws the error of each number of prototypes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from protomeans import PrototypeClassifierCV
+    >>> y = np.arange(90) % 3
+    >>> X = np.random.default_rng(0).normal(size=(90, 3)) + 9 * np.eye(3)[y]
+    >>> PrototypeClassifierCV([2, 3, 6], random_state=0).fit(X, y).n_prototypes_
+    3
     """
 
     __module__ = PublicModule("protomeans", __name__)
@@ -160,7 +174,7 @@ def _candidates_for(trainer: Trainer, folds: list[Fold], given: list[int] | None
 
 
 def _usable_folds(trainer: Trainer, folds: list[Fold]) -> list[Fold]:
-    """Those with something to test, each of which must have something to train on."""
+    """Drop the folds that test no row of positive weight, and refuse any that trains on none."""
     tested = [(train, test) for train, test in folds if trainer.n_weighted(test)]
     if not tested or not all(trainer.n_weighted(train) for train, _ in tested):
         raise ValueError(

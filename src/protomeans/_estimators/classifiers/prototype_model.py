@@ -27,8 +27,8 @@ class PrototypeModel(ClassifierMixin, Estimator):
     prototype_classes_: Array
     prototype_counts_: Doubles
     n_iter_: int
-    _class_numbers_: Indices
-    _variance_: float | None  # None after a pooled fit, whose probabilities are the cells' frequencies
+    _class_numbers_: Indices  # Each prototype's class, as a position in `classes_`.
+    _variance_: float | None  # It is None after a pooled fit, whose probabilities are frequencies.
 
     def predict(self, X: Any) -> Array:
         """Give each row the class of its nearest prototype, the first on a tie.

@@ -53,12 +53,12 @@ class Trainer:
     def train(self, rows: Indices, n_prototypes: Any, rng: RandomState) -> Prototypes:
         """Fit to `rows`, which ascend. `n_prototypes` is as the user gave it."""
         if self.pooled:
-            return self._train_pooled(rows, self._total(rows, n_prototypes), rng)
+            return self._train_pooled(rows, self._total_count(rows, n_prototypes), rng)
         by_class = rows[np.argsort(self.class_of_row[rows], kind="stable")]
         members = np.split(
             by_class, np.searchsorted(self.class_of_row[by_class], range(1, len(self.classes)))
         )
-        return self._train_per_class(rows, members, self._numbers(members, n_prototypes), rng)
+        return self._train_per_class(rows, members, self._counts_by_class(members, n_prototypes), rng)
 
     def fitted_attributes(self, prototypes: Prototypes) -> dict[str, Any]:
         """Those of a classifier that has these prototypes."""
@@ -80,7 +80,7 @@ class Trainer:
         (init,) = self._starts([total])
         fit = self._cluster(rows, total, init, rng)
         centers = _occupied(fit)
-        counts = self._counts(rows, centers)
+        counts = self._cell_counts(rows, centers)
         return Prototypes(centers, frequencies(counts).argmax(axis=1), counts, fit.inertia, fit.n_iter)
 
     def _train_per_class(
@@ -96,13 +96,16 @@ class Trainer:
                 classes += [place] * len(tables[-1])
                 inertia, n_iter = inertia + fit.inertia, max(n_iter, fit.n_iter)
         centers = np.concatenate(tables)
-        return Prototypes(centers, np.array(classes, np.intp), self._counts(rows, centers), inertia, n_iter)
+        return Prototypes(
+            centers, np.array(classes, np.intp), self._cell_counts(rows, centers), inertia, n_iter
+        )
 
     def _cluster(self, rows: Indices, number: int, init: Any, rng: RandomState) -> Clustering:
         number = min(number, self.n_weighted(rows))
         source, tol = self.source, self.tol
         if not is_whole(source, rows):
-            # A callable must be shown these rows alone.
+            # A large share of the rows is selected by zero weights, to save a copy. But a callable `init`
+            # reads X itself, so it needs a source that holds no other row.
             if is_large(source, rows) and not callable(init):
                 source, tol = masked(source, rows), tol * variance_share(source, rows)
             else:
@@ -111,7 +114,7 @@ class Trainer:
         fit = kmeans(source, number, seeding, rng, n_init=self.n_init, max_iter=self.max_iter, tol=tol).best
         return refine(source, fit, rng) if self.refine else fit
 
-    def _counts(self, rows: Indices, centers: Floats) -> Doubles:
+    def _cell_counts(self, rows: Indices, centers: Floats) -> Doubles:
         cells: Labels = self.source.nearest(centers)[rows]
         weights = None if self.source.weights is None else self.source.weights[rows]
         return cell_counts(cells, self.class_of_row[rows], weights, (len(centers), len(self.classes)))
@@ -128,7 +131,7 @@ class Trainer:
             )
         return np.split(centers, np.cumsum(numbers[:-1], dtype=np.intp))
 
-    def _total(self, rows: Indices, n_prototypes: Any) -> int:
+    def _total_count(self, rows: Indices, n_prototypes: Any) -> int:
         if n_prototypes is None:
             return default_count(self.n_weighted(rows), len(self.classes))
         if isinstance(n_prototypes, Mapping) or _is_sequence(n_prototypes):
@@ -143,7 +146,7 @@ class Trainer:
             )
         return total
 
-    def _numbers(self, members: list[Indices], n_prototypes: Any) -> list[int]:
+    def _counts_by_class(self, members: list[Indices], n_prototypes: Any) -> list[int]:
         if n_prototypes is None:
             sizes = [self.n_weighted(own) for own in members]
             n_rows = sum(sizes)

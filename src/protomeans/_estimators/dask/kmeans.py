@@ -79,6 +79,11 @@ class KMeans(local.KMeans):
     labels_ : int32 Dask array of shape (n_samples,)
         Lazy. A pickle leaves it out, since it refers to X.
 
+    See Also
+    --------
+    protomeans.KMeans : The same fit on one machine, which also reads files larger than memory.
+    protomeans.MiniBatchKMeans : k-means from small batches, or from a stream.
+
     Examples
     --------
     >>> import dask.array as da

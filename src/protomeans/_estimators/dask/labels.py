@@ -28,12 +28,13 @@ class FrameLabels(da.Array):  # type: ignore[misc]
     _first_name: str
 
     def __call__(self, frame: Any) -> Any:
-        if not is_dask_frame(frame):  # pandas and xarray call such values too.
+        if not is_dask_frame(frame):  # The `assign` of pandas and of xarray calls its values too.
             return public_array(graph_array(self))
         import dask.dataframe as dd
         from dask.dataframe.dask_expr import expr
 
-        # Setting an entry renames an array.
+        # If an entry was set, which renames the array, or the frame is not that of X, the labels cannot be
+        # computed from the frame's partitions. They are then joined to it as any array would be.
         if self.name != self._first_name or not expr.are_co_aligned(frame.expr, self._X.expr):
             return dd.from_dask_array(graph_array(self), index=frame.index)
         return dd.map_partitions(

@@ -89,6 +89,14 @@ class KMeans(FlatModel):
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
 
+    See Also
+    --------
+    MiniBatchKMeans : k-means from small batches, or from a stream.
+    SphericalKMeans : k-means by cosine similarity.
+    KernelKMeans : Clusters that are not convex, such as rings.
+    select_k : Fits a range of k, and chooses one.
+    protomeans.dask.KMeans : The same fit on a Dask array or DataFrame.
+
     Examples
     --------
     >>> from protomeans import KMeans
@@ -252,6 +260,10 @@ def k_means(
     inertia : float
     n_iter : int
         Only if `return_n_iter`.
+
+    See Also
+    --------
+    KMeans : The estimator, which also labels new rows.
     """
     return_n_iter = check_flag("return_n_iter", return_n_iter)
     model = KMeans(n_clusters, **parameters).fit(X, sample_weight=sample_weight)

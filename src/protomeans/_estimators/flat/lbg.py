@@ -63,6 +63,11 @@ class LBG(FlatModel):
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
 
+    See Also
+    --------
+    TSVQ : A tree of codes, which labels a row in logarithmic time.
+    KMeans : Exact k-means, by Euclidean distance.
+
     Examples
     --------
     >>> import numpy as np

@@ -1,4 +1,4 @@
-"""MiniBatchKMeans."""
+"""MiniBatchKMeans: k-means from random batches, or from a stream."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ from protomeans._validation.randomness import RandomStateLike, check_random_stat
 from protomeans._validation.starts import InitLike, count_runs, gives_centers, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
+# `partial_fit` keeps these fitted attributes from the call before it.
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "feature_names_in_")
 
 
@@ -92,6 +93,11 @@ class MiniBatchKMeans(FlatModel):
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
+
+    See Also
+    --------
+    KMeans : Exact k-means, by Euclidean distance.
+    SphericalKMeans : k-means by cosine similarity.
 
     Examples
     --------
@@ -291,7 +297,8 @@ class MiniBatchKMeans(FlatModel):
         """
         converted = import_model(cls, model, "MiniBatchKMeans")
         converted.inertia_history_ = np.empty(0)
-        # scikit-learn has no public name for these. Without them the next batch would replace the centres.
+        # scikit-learn keeps each centre's weight in a private attribute. Without those weights,
+        # the next batch would replace the centres instead of moving them.
         converted._masses_ = np.array(getattr(model, "_counts", ()), np.float64)
         converted._errors_ = np.zeros_like(converted._masses_)
         return converted

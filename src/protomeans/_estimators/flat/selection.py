@@ -25,8 +25,8 @@ from protomeans._validation.data import make_source
 from protomeans._validation.parameters import check_choice, check_flag, check_integers
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 
-_PENALISED = {"bic": bic, "simplified_bic": simplified_bic}
-CRITERIA = (*_PENALISED, "elbow")
+_PENALIZED = {"bic": bic, "simplified_bic": simplified_bic}
+CRITERIA = (*_PENALIZED, "elbow")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,11 @@ class KSelection(metaclass=ABCMeta):  # PublicModule needs the metaclass.
         As offered.
     objectives, scores : float64 ndarrays of shape (n_ks,)
         Each k's sum of w·|x - centre|², and its score.
+
+    See Also
+    --------
+    select_k : Fits a range of k, and chooses one.
+    protomeans.plot.k_curve : Draws the score of each k.
     """
 
     __module__ = PublicModule("protomeans", __name__)
@@ -59,7 +64,7 @@ class KSelection(metaclass=ABCMeta):  # PublicModule needs the metaclass.
         return {"format": PICKLE_FORMAT, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The model is loaded first, and refuses a newer format.
+        # The format needs no check here: the KMeans inside is loaded first, and refuses a newer one.
         vars(self).update(state["attributes"])
 
 
@@ -104,6 +109,11 @@ def select_k(
     UserWarning
         If the best k is the largest offered, or the curve has no elbow.
 
+    See Also
+    --------
+    XMeans : Finds k by splitting clusters, with no range to give.
+    protomeans.plot.k_curve : Draws the score of each k.
+
     Examples
     --------
     >>> import numpy as np
@@ -112,15 +122,15 @@ def select_k(
     >>> select_k(X, range(1, 9), random_state=0)
     KSelection(k=3, criterion='bic')
     """
-    source = make_source(X, sample_weight, n_threads=n_threads)
     criterion = check_choice("criterion", criterion, CRITERIA)
     offered = np.array(check_integers("ks", ks))
+    rng, refine = check_random_state(random_state), check_flag("refine", refine)
+    source = make_source(X, sample_weight, n_threads=n_threads)
     ascending, places = np.unique(offered, return_inverse=True)
     _check_range(ascending, source.n_rows, criterion)
     n_bytes = int(ascending.sum()) * (source.n_features + 1) * 8
     require_memory(n_bytes, "The centres of every k", "Offer fewer or smaller ks.")
 
-    rng, refine = check_random_state(random_state), check_flag("refine", refine)
     # The labels are dropped as they come, since they would take n values for every k.
     no_labels = np.empty(0, np.int32)
     fits = [replace(fit, labels=no_labels) for fit in sweep(source, ascending.tolist(), rng, refined=refine)]
@@ -128,7 +138,7 @@ def select_k(
     if criterion == "elbow":
         scores = elbow_scores(ascending, objectives)
     else:
-        score, n = _PENALISED[criterion], sample_size(source)
+        score, n = _PENALIZED[criterion], sample_size(source)
         scores = np.array([score(fit.cluster_weights, fit.inertia, n, source.n_features) for fit in fits])
 
     best = int(scores.argmin())
@@ -147,7 +157,7 @@ def select_k(
 
 
 def _as_model(X: Any, source: Source, fit: Clustering, n_threads: int | None) -> KMeans:
-    """The very fit that was scored. Fitting again could move its centres."""
+    """Wrap the fit that was scored in a KMeans. Fitting one from its centres could move them."""
     model = KMeans(len(fit.centers), init=fit.centers.copy(), n_threads=n_threads)
     labelled = replace(fit, labels=source.nearest(fit.centers))
     sizes = count_labels(labelled.labels, len(fit.centers))

@@ -1,4 +1,4 @@
-"""SphericalKMeans."""
+"""SphericalKMeans: k-means by cosine similarity."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ from protomeans._validation.sparse import is_sparse
 from protomeans._validation.starts import InitLike, count_runs, gives_centers, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
+# `partial_fit` keeps these fitted attributes from the call before it.
 _KEPT_BY_A_STEP = ("n_iter_", "inertia_history_", "run_inertias_", "feature_names_in_")
 
 
@@ -67,6 +68,11 @@ class SphericalKMeans(FlatModel):
         The sum of w·(2 - 2·cos) for these centres and labels.
     n_iter_, inertia_history_, run_inertias_, n_features_in_, feature_names_in_
         As in `KMeans`. The first three come only from `fit`.
+
+    See Also
+    --------
+    KMeans : Exact k-means, by Euclidean distance.
+    MiniBatchKMeans : k-means from small batches, or from a stream.
 
     Examples
     --------
@@ -213,7 +219,7 @@ class SphericalKMeans(FlatModel):
 
     def _upgrade_from(self, old_format: int) -> None:
         super()._upgrade_from(old_format)
-        # The rows are gone, so for `partial_fit` each counts once, as if it lay on its centre.
+        # Format 1 has no masses for `partial_fit`. Each row is taken to weigh 1 and to lie on its centre.
         if old_format < 2 and "cluster_sizes_" in vars(self):
             self._masses_ = np.array(self.cluster_sizes_, np.float64)
 

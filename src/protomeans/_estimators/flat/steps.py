@@ -55,6 +55,12 @@ def kmeans_plusplus(
     centers : ndarray of shape (n_clusters, n_features)
     indices : ndarray of shape (n_clusters,)
         The rows of X that the centres are. They repeat only if X has too few distinct rows.
+
+    See Also
+    --------
+    assign : Labels each row with its nearest centre.
+    centroids : Averages the rows of each cluster.
+    KMeans : Exact k-means, by Euclidean distance.
     """
     n_clusters = check_integer("n_clusters", n_clusters)
     n_local_trials = check_optional_integer("n_local_trials", n_local_trials)
@@ -94,6 +100,12 @@ def assign(
         The 0/1 responsibilities are ``labels[:, None] == np.arange(n_clusters)``.
     distances : float64 ndarray of shape (n_samples,)
         The Euclidean distance, not squared, to that centre. Only if `return_distance`.
+
+    See Also
+    --------
+    centroids : Averages the rows of each cluster.
+    kmeans_plusplus : Chooses starting centres.
+    protomeans.vq.vq : Finds each observation's nearest code.
     """
     return_distance = check_flag("return_distance", return_distance)
     source = make_source(X, n_threads=n_threads)
@@ -135,6 +147,11 @@ def centroids(
     -------
     centers : ndarray of shape (n_clusters, n_features)
         float32 for float32 input, and otherwise float64. The sums are always float64.
+
+    See Also
+    --------
+    assign : Labels each row with its nearest centre.
+    kmeans_plusplus : Chooses starting centres.
     """
     source = make_source(X, sample_weight, n_threads=n_threads)
     check_same_columns(X, fallback, "fallback")

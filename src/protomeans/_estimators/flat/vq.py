@@ -43,6 +43,10 @@ def whiten(obs: ArrayLike, check_finite: bool | None = None) -> Floats:
     -----
     RuntimeWarning
         If a feature is constant. It is left as it is.
+
+    See Also
+    --------
+    protomeans.vq.kmeans : Finds a codebook, and drops empty clusters.
     """
     checking = check_finite is None or arguments.truth("check_finite", check_finite)
     values = arguments.measurements(obs, "obs")
@@ -85,6 +89,11 @@ def vq(
     code : int32 ndarray of shape (n_samples,)
     dist : ndarray of shape (n_samples,)
         The Euclidean distance to that code: float32 where the two inputs promote to it, otherwise float64.
+
+    See Also
+    --------
+    protomeans.vq.kmeans : Finds a codebook, and drops empty clusters.
+    protomeans.assign : Labels each row with its nearest centre.
     """
     values = arguments.observations(obs, "obs")
     codes = arguments.codes_for(obs, "obs", code_book, "code_book")
@@ -134,6 +143,13 @@ def kmeans(
         At most k codes: float32 for float32 observations, and otherwise float64.
     distortion : float
         The mean distance, not squared, from the observations to their nearest codes in `codebook`.
+
+    See Also
+    --------
+    protomeans.vq.kmeans2 : Runs a fixed number of iterations, and keeps empty clusters.
+    protomeans.vq.whiten : Scales each feature to unit variance.
+    protomeans.vq.vq : Finds each observation's nearest code.
+    protomeans.KMeans : Exact k-means, by Euclidean distance.
     """
     values = arguments.observations(obs, "obs")
     source = arguments.source(values, "obs", n_threads)
@@ -190,6 +206,11 @@ def kmeans2(
         float32 for float32 data, and otherwise float64.
     label : int32 ndarray of shape (n_samples,)
         Each observation's nearest row of `centroid`.
+
+    See Also
+    --------
+    protomeans.vq.kmeans : Finds a codebook, and drops empty clusters.
+    protomeans.KMeans : Exact k-means, by Euclidean distance.
     """
     values = arguments.observations(data, "data")
     source = arguments.source(values, "data", n_threads)

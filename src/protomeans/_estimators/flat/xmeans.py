@@ -1,4 +1,4 @@
-"""XMeans."""
+"""XMeans: k-means that finds its own number of clusters."""
 
 from __future__ import annotations
 
@@ -56,6 +56,11 @@ class XMeans(FlatModel):
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
+
+    See Also
+    --------
+    select_k : Fits a range of k, and chooses one.
+    KMeans : Exact k-means, by Euclidean distance.
 
     Examples
     --------

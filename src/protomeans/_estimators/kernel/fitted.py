@@ -14,7 +14,7 @@ from protomeans._validation.arrays import as_real_array
 
 
 def plain_state(kernel: Kernel, model: Model, n_clusters: int, data: Any) -> dict[str, Any]:
-    """What `FittedKernel` is made from. It names no class, so that pickles do not."""
+    """The arrays and plain values that `FittedKernel` is made from. A pickle of them names no class."""
     self_value = None
     if kernel.is_precomputed:
         diagonal = kernel.diagonal(data)

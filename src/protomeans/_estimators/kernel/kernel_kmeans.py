@@ -1,4 +1,4 @@
-"""KernelKMeans."""
+"""KernelKMeans: k-means and the normalised cut in the feature space of a kernel."""
 
 from __future__ import annotations
 
@@ -80,8 +80,8 @@ class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
     max_iter : int, default=300
         The most iterations in a run.
     n_landmarks : int, optional
-        Approximate: run `KMeans` on a Nyström map from this many rows. The normalised cut takes it as leave
-        to use a neighbour graph instead.
+        Approximate: run `KMeans` on a Nyström map from this many rows. The normalised cut has no such
+        map, and uses a neighbour graph instead.
     n_neighbors : int, "auto" or None, default="auto"
         For the normalised cut of "rbf" and "laplacian", keep only the edges to each row's nearest neighbours.
         None keeps all. "auto" keeps all up to 10,000 rows, and 10 beyond. Needs SciPy.
@@ -116,6 +116,12 @@ class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
     n_features_in_ : int
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
+
+    See Also
+    --------
+    KMeans : Exact k-means, by Euclidean distance.
+    SphericalKMeans : k-means by cosine similarity.
+    protomeans.plot.clusters : Draws the rows, the centres and their regions.
 
     Examples
     --------
@@ -234,7 +240,7 @@ class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
         shown = Progress(
             "KernelKMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
         )
-        with shown, np.errstate(all="ignore"):  # Overflow is found in the results.
+        with shown, np.errstate(all="ignore"):  # An overflow is reported from the results instead.
             search = Search(
                 n_clusters, start, n_runs, params.max_iter, rng, params.n_threads, shown.on_iteration
             )

@@ -99,6 +99,12 @@ class TSVQ(TreeModel):
     feature_names_in_ : object ndarray of shape (n_features,)
         Only after a fit on a frame whose column names are strings.
 
+    See Also
+    --------
+    BisectingKMeans : The tree of `TSVQ`, with scikit-learn's parameters.
+    LBG : A flat codebook grown by splitting.
+    protomeans.plot.tree : Draws a fitted tree.
+
     Examples
     --------
     >>> from protomeans import TSVQ

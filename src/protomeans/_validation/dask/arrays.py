@@ -85,7 +85,7 @@ def _as_dask_array(values: Any, name: str = "X") -> Any:
     if is_sliced(values):
         return from_array(values, ("auto", -1), name=False, lock=True)
     if dask.is_dask_collection(values):
-        if is_dask_array(getattr(values, "data", None)):  # xarray
+        if is_dask_array(getattr(values, "data", None)):  # xarray keeps its Dask array there.
             return graph_array(values.data)
         raise TypeError(f"{name} must be a Dask array or DataFrame, not {type(values).__name__}. Convert it.")
     array = dense_values(values, name)
@@ -115,5 +115,5 @@ def _as_doubles(weights: Any) -> Doubles:
 
 @np.errstate(over="ignore")
 def _checked_sum(weights: Doubles) -> Doubles:
-    """NaN if a weight is negative or not finite."""
+    """The sum of a chunk's weights, or NaN if one of them is negative or not finite."""
     return np.array([weights.sum() if 0 <= weights.min() <= weights.max() < np.inf else np.nan])

@@ -21,7 +21,7 @@ def is_dask_frame(X: object) -> bool:
 
 
 def frame_array(frame: Any, name: str) -> Any:
-    """Its dtype is the declared one, which Dask only guesses. Each chunk has its partition's real one."""
+    """The array has the frame's declared dtype, which Dask only guesses. Each chunk keeps its real one."""
     dtype, row_shape = _declared_rows(frame, name)
     reader = PartitionReader.of(frame, name, row_shape)
     # `optimize` would join small files, and join them differently for X, its weights and the whole frame.
@@ -44,7 +44,7 @@ def count_joined_partitions(frame: Any) -> int:
 
 @dataclass(frozen=True)
 class PartitionReader:
-    """`columns` are those that the frame declares, and a Series has none."""
+    """Turns a partition into an ndarray. `columns` are those that the frame declares; a Series has none."""
 
     name: str
     columns: list[Any]
@@ -57,7 +57,7 @@ class PartitionReader:
     def read(self, place: str, partition: Any) -> Array:
         """A missing number becomes NaN, to be reported later by its row in the whole table."""
         if not len(partition):
-            return np.empty((0, *self.row_shape), bool)  # which widens no other dtype
+            return np.empty((0, *self.row_shape), bool)  # bool widens no dtype that it is joined with.
         if self.columns and list(partition.columns) != self.columns:
             if set(partition.columns) != set(self.columns):
                 raise ValueError(f"In {place}, {self.name} has other columns than it declares. Fix its meta.")
@@ -72,7 +72,10 @@ class PartitionReader:
 
 
 def _under_key(key: object, task: Any) -> Any:
-    """Dask's `loc` and `from_delayed` make aliases that bear their target's key, which its arrays lose."""
+    """Rebuild an alias so that its own key is the one that the graph files it under.
+
+    Dask's `loc` and `from_delayed` make aliases that have their target's key, and a Dask array loses those.
+    """
     return type(task)(key, task.target) if type(task).__name__ == "Alias" else task
 
 

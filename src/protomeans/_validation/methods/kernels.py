@@ -25,7 +25,7 @@ from protomeans._validation.tables.sparse_frames import is_sparse_frame
 _STARTS = ("auto", "k-means++", "random", "spectral")
 _KERNELS = (*MEASURES, "precomputed")
 _WHOLE_CUT_ROWS = 10_000
-_SYMMETRY_TILE = 256
+_SYMMETRY_BLOCK = 256
 
 
 def check_kernel(name: str, kernel: Any) -> Any:
@@ -51,13 +51,13 @@ def check_n_neighbors(name: str, value: object) -> int | Literal["auto"] | None:
 
 
 def make_kernel(function: str | KernelFunction, gamma: float | None, degree: int, coef0: float) -> Kernel:
-    """Its gamma is None if it is to be chosen from the data, or if the kernel has none."""
+    """The kernel's gamma is None if it is to be chosen from the data, or if the kernel has none."""
     kernel = Kernel(function, None, degree, coef0)
     return replace(kernel, gamma=gamma) if _has_gamma(kernel) else kernel
 
 
 def adapt_kernel(kernel: Kernel, data: Any, weights: Doubles, *, cut: bool, n_threads: int) -> Kernel:
-    """Fill in what is taken from the data."""
+    """Fill in what is taken from the data: the origin of a linear kernel, or a default gamma."""
     if kernel.function == "linear" and not cut:
         # Distances do not depend on the origin, but their rounding does.
         rows = np.flatnonzero(weights)
@@ -75,7 +75,8 @@ def check_rows(X: Any, kernel: Kernel) -> Any:
         if kernel.is_precomputed:
             return _sparse_rows(check_data(X))
         X = dense_values(X)
-    data = as_real_array(X, "X") if is_sparse(X) else check_data(X)  # the first refuses sparse rows
+    # Only a precomputed kernel may be sparse. `as_real_array` raises the error for any other.
+    data = as_real_array(X, "X") if is_sparse(X) else check_data(X)
     if kernel.is_precomputed:
         data = np.asarray(data)
     else:
@@ -95,7 +96,7 @@ def check_kernel_matrix(matrix: Any) -> None:
             f"A precomputed kernel must be square, but X has shape {matrix.shape}. "
             "Pass the kernel's value for every pair of rows."
         )
-    # Wide enough for values that were computed in float32, whatever they are held in now.
+    # The tolerance allows for values that were computed in float32, whatever their dtype is now.
     tolerance = 1e-5 * max(float(matrix.max()), -float(matrix.min()))
     if isinstance(matrix, np.ndarray):
         fault = _dense_asymmetry(matrix, tolerance)
@@ -168,9 +169,9 @@ def _sparse_rows(X: Any) -> Any:
 
 
 def _dense_asymmetry(matrix: Array, tolerance: float) -> tuple[int, int] | None:
-    for top in range(0, len(matrix), _SYMMETRY_TILE):
-        for left in range(top, len(matrix), _SYMMETRY_TILE):
-            rows, columns = slice(top, top + _SYMMETRY_TILE), slice(left, left + _SYMMETRY_TILE)
+    for top in range(0, len(matrix), _SYMMETRY_BLOCK):
+        for left in range(top, len(matrix), _SYMMETRY_BLOCK):
+            rows, columns = slice(top, top + _SYMMETRY_BLOCK), slice(left, left + _SYMMETRY_BLOCK)
             gaps = np.abs(np.subtract(matrix[rows, columns], matrix[columns, rows].T, dtype=np.float64))
             if gaps.max() > tolerance:
                 row, column = np.unravel_index(gaps.argmax(), gaps.shape)

@@ -33,7 +33,7 @@ def observations(given: Any, name: str, *, scalar_allowed: bool = False) -> Arra
 
 
 def codes_for(obs: Any, obs_name: str, given: Any, name: str, *, scalar_allowed: bool = False) -> Array:
-    """`observations` for the centres of `obs`, whose columns they must have."""
+    """Read the codes as `observations` does. If they name their columns, those must be the ones of `obs`."""
     check_same_columns(obs, given, name, obs_name)
     return observations(given, name, scalar_allowed=scalar_allowed)
 
@@ -79,7 +79,7 @@ def code_book(codes: Array, name: str, values: Array, dtype: np.dtype[Any] | Non
 
 
 def truth(name: str, value: object) -> bool:
-    """A flag, for which SciPy takes 0 and 1 too."""
+    """Check a flag. As in SciPy, an integer counts as one."""
     return check_flag(name, bool(value) if is_integer(value) else value)
 
 

@@ -14,7 +14,7 @@ from protomeans._validation.caller import warn
 from protomeans._validation.conversions import computed, is_arrow_array, is_instance
 from protomeans._validation.tables.vectors import holds_vectors, vector_rows
 
-# Where libraries keep the names. Arrow's `columns` are the arrays themselves, so it comes last.
+# Libraries keep a table's column names in one of these. `columns` is last, since Arrow's holds the arrays.
 _NAME_ATTRIBUTES = ("column_names", "colnames", "columns")
 
 

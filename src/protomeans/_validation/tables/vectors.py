@@ -46,7 +46,7 @@ def _storage(column: Any) -> Any:
         column = np.asarray(column)
     elif is_instance(column, "polars", "Series") and is_instance(column.dtype, "polars", "Object"):
         column = column.to_numpy()
-    if is_arrow_array(column) and hasattr(column.type, "storage_type"):  # such as a fixed-shape tensor
+    if is_arrow_array(column) and hasattr(column.type, "storage_type"):  # An extension type wraps it.
         column = column.cast(column.type.storage_type)
     if type(column) is np.ndarray and column.dtype == object and column.shape[1:] == (1,):
         column = column[:, 0]
