@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.restarts import Runs, best_of, same_clusters
-from protomeans._algorithms.seeding.starts import Seeding
-from protomeans._sources.source import Source
+from protomeans._arrays import Floats
+from protomeans._sources.source import Partition
+
+
+class Partitionable(Protocol):
+    """All that the loop asks of a source. Dask's source offers this, but not the whole of `Source`."""
+
+    def partition(self, n_clusters: int) -> Partition: ...
+
+
+AnySource = TypeVar("AnySource", bound=Partitionable)
 
 
 def kmeans(
-    source: Source,
+    source: AnySource,
     n_clusters: int,
-    seeding: Seeding,
+    seeding: Callable[[AnySource, int, RandomState], Floats],
     rng: RandomState,
     *,
     n_init: int = 1,

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from protomeans._algorithms.seeding.dask_starts import DASK_SEEDINGS
 from protomeans._arrays import Array, Floats
 from protomeans._estimators.base.center_model import run_attributes, warn_of_empty_clusters
 from protomeans._estimators.base.progress import Progress
+from protomeans._estimators.dask.h5py_lock import avoid_h5py_deadlock
 from protomeans._estimators.dask.labels import labels_of
 from protomeans._estimators.flat import kmeans as local
 from protomeans._machine import require_memory
@@ -21,7 +23,6 @@ from protomeans._sources.dask.arrays import PLANS_QUERIES, graph_array, is_dask_
 from protomeans._sources.dask.chunk import Settings
 from protomeans._sources.dask.graphs import joined_chunks, lazy_distances
 from protomeans._sources.dask.source import DaskSource
-from protomeans._sources.source import Source
 from protomeans._validation import constraints
 from protomeans._validation.arrays import check_indices
 from protomeans._validation.dask.arrays import as_table, as_weights, measured_table
@@ -119,35 +120,33 @@ class KMeans(local.KMeans):
         """
         params = self._Constraints.check(self)
         check_same_columns(X, params.init, "init")
-        table = measured_table(as_table(X))
-        require_enough_rows(params.n_clusters, table.shape[0])
-        if isinstance(params.init, str):
-            seeding = DASK_SEEDINGS[params.init]
-        else:
-            seeding = make_seeding(params.init, public_array(table) if callable(params.init) else table)
-
         n_runs = count_runs(params.n_init, params.init)
-        with Progress(
-            "KMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
-        ) as progress:
-            settings = Settings(params.n_threads, params.algorithm)
-            source = _source(X, table, sample_weight, settings, params.memory_limit)
-            runs = kmeans(
-                cast(Source, source),  # It has all that the loop and these seedings ask for.
-                params.n_clusters,
-                seeding,
-                check_random_state(params.random_state),
-                n_init=n_runs,
-                max_iter=params.max_iter,
-                tol=params.tol,
-                objective_tol=params.objective_tol,
-                on_iteration=progress.on_iteration,
-                are_same=source.same_clusters,
-            )
+
+        with avoid_h5py_deadlock(X, sample_weight):
+            table = measured_table(as_table(X))
+            require_enough_rows(params.n_clusters, table.shape[0])
+            with Progress(
+                "KMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
+            ) as progress:
+                settings = Settings(params.n_threads, params.algorithm)
+                source = _source(X, table, sample_weight, settings, params.memory_limit)
+                runs = kmeans(
+                    source,
+                    params.n_clusters,
+                    _seeding(params.init, table),
+                    check_random_state(params.random_state),
+                    n_init=n_runs,
+                    max_iter=params.max_iter,
+                    tol=params.tol,
+                    objective_tol=params.objective_tol,
+                    on_iteration=progress.on_iteration,
+                    are_same=source.same_clusters,
+                )
+            sizes = source.sizes(runs.best)
 
         best = runs.best
         warn_of_empty_clusters(best.cluster_weights)
-        fitted = run_attributes(best, runs.inertias, source.sizes(best))
+        fitted = run_attributes(best, runs.inertias, sizes)
         fitted["labels_"] = labels_of(X, table, best.centers, params.n_threads)
         return self._commit(X, source.n_features, **fitted)
 
@@ -190,7 +189,8 @@ class KMeans(local.KMeans):
         """Compute minus the weighted sum of squared distances. The parameters are those of `fit`."""
         table, centers = self._lazy_query(X)
         settings = Settings(_task_threads(self.n_threads), "auto")
-        return -_source(X, measured_table(table), sample_weight, settings, 0).inertia(centers)
+        with avoid_h5py_deadlock(X, sample_weight):
+            return -_source(X, measured_table(table), sample_weight, settings, 0).inertia(centers)
 
     def encode(self, X: Any) -> Any:
         """`predict`, in the smallest unsigned dtype that holds every label."""
@@ -232,7 +232,8 @@ class KMeans(local.KMeans):
             if "labels_" not in vars(self):
                 raise ValueError("This model has no labels_, which pickles leave out. Use predict(X).")
             require_memory(8 * self.labels_.size, "Gathering labels_", "Write them to disk with Dask.")
-            model.labels_ = self.labels_.compute()
+            with avoid_h5py_deadlock(self.labels_):
+                model.labels_ = self.labels_.compute()
         return model
 
     def __getstate__(self) -> dict[str, Any]:
@@ -262,6 +263,12 @@ def _source(
     if is_dask_frame(X):
         table = joined_chunks(table, count_joined_partitions(X))
     return DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
+
+
+def _seeding(init: Any, table: Any) -> Callable[..., Floats]:
+    if isinstance(init, str):
+        return DASK_SEEDINGS[init]
+    return make_seeding(init, public_array(table) if callable(init) else table)
 
 
 def _local_init(init: Any) -> Any:
