@@ -8,8 +8,9 @@ import numpy as np
 
 from bench.harness import cluster, machine
 from bench.harness.data.synthetic import blobs
-from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.chunk import Chunk
 from protomeans._sources.dask.source import DaskSource
+from protomeans._sources.source import Settings
 from protomeans._validation.dask.arrays import as_table
 
 N_FEATURES, N_CLUSTERS, CHUNK_ROWS, N_PASSES = 16, 64, 1_000_000, 10
@@ -31,7 +32,7 @@ def seconds_per_pass(X: np.ndarray, n_chunks: int, n_passes: int) -> float:
 def main() -> None:
     X = blobs(4 * CHUNK_ROWS, N_FEATURES, 40)
     centers = X[:N_CLUSTERS]
-    sums_bytes = len(pickle.dumps(Chunk(X[:1000], None, 0, Settings(1, "auto")).sums(centers)))
+    sums_bytes = len(pickle.dumps(Chunk(X[:1000], None, 0, Settings(memory_limit=0)).sums(centers)))
     with cluster.start(2):
         # Chunks of 100 rows take no time, which leaves the overhead.
         few, many = (seconds_per_pass(X[: 100 * count], count, 3) for count in (2, 102))

@@ -10,10 +10,11 @@ from reference.distance import squared_distances
 
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.seeding.dask_starts import DASK_SEEDINGS
-from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.chunk import Chunk
 from protomeans._sources.dask.chunk_results import Sample
 from protomeans._sources.dask.source import DaskSource
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 from protomeans._validation.dask.arrays import as_table, as_weights
 
 X = np.random.default_rng(0).normal(size=(300, 3))

@@ -16,6 +16,7 @@ from protomeans._kernels.core.ordering import curve_order
 from protomeans._kernels.core.rows import Rows
 from protomeans._kernels.pruning.balls import Balls
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 @pytest.mark.parametrize(("n_rows", "n_features", "n_clusters"), [(4097, 1, 7), (9001, 2, 33), (8192, 3, 70)])
@@ -24,7 +25,9 @@ def test_balls_give_the_nearest_centres(kind, n_rows, n_features, n_clusters, in
     number = n_features + KINDS.index(kind)
     rng = np.random.default_rng([n_features, KINDS.index(kind)])
     X = kind(rng, n_rows, n_features).astype([np.float32, np.float64][number % 2])
-    source = DenseSource(X, algorithm="balls", n_threads=3, memory_limit=[None, 0, 650_000][number % 3])
+    source = DenseSource(
+        X, settings=Settings(algorithm="balls", n_threads=3, memory_limit=[None, 0, 650_000][number % 3])
+    )
     partition, centers = source.partition(n_clusters), X[:n_clusters]
     for step in range(6):
         partition.assign(centers)
@@ -36,7 +39,7 @@ def test_balls_give_the_nearest_centres(kind, n_rows, n_features, n_clusters, in
 @pytest.mark.parametrize("n_features", [1, 2, 3])
 def test_balls_spare_most_distances_in_few_dimensions(n_features, algorithm):
     X = np.random.default_rng(0).uniform(size=(40_000, n_features))
-    partition = DenseSource(X, algorithm=algorithm).partition(100)
+    partition = DenseSource(X, settings=Settings(algorithm=algorithm)).partition(100)
     lloyd(partition, X[:100], max_iter=3)
     assert isinstance(partition.assignment.strategy.kernel, Balls)
     assert partition.assignment.strategy.kernel.n_pairs < 0.12 * 100 * len(X)
@@ -57,7 +60,9 @@ def test_the_levels_share_one_panel_of_scores():
 def test_balls_are_given_up_when_most_rows_share_a_cell():
     X = np.random.default_rng(0).normal(size=(20_000, 2))
     X[::37] *= 1e6
-    auto, plain = (DenseSource(X, algorithm=name).partition(50) for name in ("auto", "lloyd"))
+    auto, plain = (
+        DenseSource(X, settings=Settings(algorithm=name)).partition(50) for name in ("auto", "lloyd")
+    )
     result = lloyd(auto, X[:50], max_iter=5)
     assert not isinstance(auto.assignment.strategy.kernel, Balls)
     assert_array_equal(result.centers, lloyd(plain, X[:50], max_iter=5).centers)

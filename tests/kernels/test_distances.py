@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference.distance import nearest, squared_distances
 
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_labels_and_distances_have_the_reference_bits(kind, instruction_set):
     for number, (X, centers) in enumerate(problems(kind)):
         expected = squared_distances(X, centers)
-        source = DenseSource(X, n_threads=[1, 2, 5][number % 3])
+        source = DenseSource(X, settings=Settings(n_threads=[1, 2, 5][number % 3]))
         labels = source.nearest(centers)
         assert_array_equal(labels, expected.argmin(axis=1))
         assert_array_equal(source.distances(centers, labels), expected.min(axis=1))
@@ -62,7 +63,7 @@ def test_every_dtype_and_layout_is_read_as_numpy_reads_it(dtype, byte_order):
     unaligned = np.frombuffer(b"." + X.tobytes(), dtype, offset=1).reshape(X.shape)
     for view in (X, np.asfortranarray(X), X[::-2, ::2], X[:, :1], unaligned, np.broadcast_to(X[0], X.shape)):
         centers = view[:5].astype(float)
-        source = DenseSource(view, n_threads=2)
+        source = DenseSource(view, settings=Settings(n_threads=2))
         assert_array_equal(
             source.transform(centers, np.dtype(float)), np.sqrt(squared_distances(view, centers))
         )

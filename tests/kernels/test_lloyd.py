@@ -6,10 +6,11 @@ from reference import lloyd as reference
 
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 def fit(X, centers, weights=None, n_threads=1, **options):
-    source = DenseSource(X, weights, n_threads=n_threads)
+    source = DenseSource(X, weights, Settings(n_threads))
     return lloyd(source.partition(len(centers)), centers, **{"max_iter": 100} | options)
 
 

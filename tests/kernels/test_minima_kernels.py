@@ -14,6 +14,7 @@ from protomeans._algorithms.refine.ward import merged_centers
 from protomeans._kernels.assign.neighbors import nearest_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 from protomeans._validation.data import make_source
 
 
@@ -56,7 +57,7 @@ def test_step_matches_the_reference(kind, instruction_set):
     rng = np.random.default_rng(0)
     for X, centers in hard_data.problems(kind):
         for hinted in False, True:
-            check_step(DenseSource(X, n_threads=2), X, centers, rng, hinted)
+            check_step(DenseSource(X, settings=Settings(n_threads=2)), X, centers, rng, hinted)
 
 
 @pytest.mark.parametrize("hinted", [False, True])

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._kernels.core import runtime
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 def test_an_unknown_instruction_set_is_refused_with_the_choices():
@@ -30,7 +31,7 @@ def test_flush_to_zero_in_the_caller_changes_no_label():
     libm.fesetenv(saved.raw[:28] + struct.pack("I", struct.unpack("I", saved.raw[28:])[0] | 0x8040))
     try:
         flushed = X[0, 0] * np.float32(1e-3)
-        labels = [DenseSource(X, n_threads=n_threads).nearest(X[:16]) for n_threads in (1, 2)]
+        labels = [DenseSource(X, settings=Settings(n_threads)).nearest(X[:16]) for n_threads in (1, 2)]
     finally:
         libm.fesetenv(saved)
     assert flushed == 0
@@ -43,11 +44,16 @@ def test_flush_to_zero_in_the_caller_changes_no_label():
 )
 def test_working_memory_is_within_the_budget_on_many_threads(n_rows, n_features, n_clusters, dtype):
     X = np.random.default_rng(0).integers(256, size=(n_rows, n_features), dtype=np.uint8).astype(dtype)
-    source = DenseSource(X, n_threads=64)
+    source = DenseSource(X, settings=Settings(n_threads=64))
     centers = source.take(np.arange(n_clusters))
     tracemalloc.start()
     try:
-        lloyd(DenseSource(X, n_threads=64).partition(n_clusters), centers, max_iter=1, on_empty="keep")
+        lloyd(
+            DenseSource(X, settings=Settings(n_threads=64)).partition(n_clusters),
+            centers,
+            max_iter=1,
+            on_empty="keep",
+        )
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 from reference import seeding
 
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -12,7 +13,7 @@ def test_each_step_matches_the_reference(kind, instruction_set):
     rng = np.random.default_rng(1)
     for number, (X, _) in enumerate(list(problems(kind))[:-1]):
         weights = rng.integers(3, size=len(X)) * rng.uniform(size=len(X)) if number % 2 else np.ones(len(X))
-        source = DenseSource(X, weights if number % 2 else None, n_threads=[1, 2, 5][number % 3])
+        source = DenseSource(X, weights if number % 2 else None, Settings(n_threads=[1, 2, 5][number % 3]))
         seeder = source.seeder(4)
         seeds = [seeder.choose(np.array([0]))]
         for n_candidates in (1, 3, 9):

@@ -14,6 +14,7 @@ from protomeans._sources import seed_filters as seed_strategy
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.principal_axes import evened_out, principal_axes
 from protomeans._sources.seed_filters import GreedyChoice
+from protomeans._sources.source import Settings
 
 
 def random_axes(count, n_features):
@@ -31,7 +32,7 @@ FILTERS = {
 
 
 def started(X, weights, name, n_threads=1):
-    packing = Packing(DenseSource(X, weights, n_threads=n_threads).rows)
+    packing = Packing(DenseSource(X, weights, Settings(n_threads)).rows)
     distances = SeedDistances(packing)
     distances.choose(X[:1], None)
     return distances, FILTERS[name](packing, X.shape[1])

@@ -7,6 +7,7 @@ from reference import distance, lloyd, seeding
 from reference.sparse import squared_distances
 
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 from protomeans._sources.sparse import SparseSource
 from protomeans._sources.subsets import copied
 
@@ -31,7 +32,7 @@ def table(kind, n_rows=150, n_features=40):
 
 
 def source_of(X, weights=None, n_threads=2):
-    return SparseSource(sparse.csr_array(X), weights, n_threads=n_threads)
+    return SparseSource(sparse.csr_array(X), weights, Settings(n_threads))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -9,6 +9,7 @@ from reference.distance import nearest
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._kernels.core.ordering import sort_rows
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 STRATEGIES = ["lloyd", "rows", "blocks", "balls", "elkan", "auto"]
 
@@ -18,7 +19,10 @@ def test_every_strategy_gives_the_same_bits_after_every_iteration(kind, instruct
     for number, (X, centers) in enumerate(problems(kind, seed=1)):
         partitions = [
             DenseSource(
-                X, n_threads=[1, 2, 5][(number + i) % 3], algorithm=name, memory_limit=[None, 0][number % 2]
+                X,
+                settings=Settings(
+                    n_threads=[1, 2, 5][(number + i) % 3], algorithm=name, memory_limit=[None, 0][number % 2]
+                ),
             ).partition(len(centers))
             for i, name in enumerate(STRATEGIES)
             if name != "balls" or X.shape[1] < 24
@@ -39,7 +43,7 @@ def test_bounds_survive_any_motion_of_the_centres(kind, strategy, instruction_se
     rng = np.random.default_rng(2)
     for X, centers in problems(kind, seed=2):
         X, centers = (X[:, :7], centers[:, :7]) if strategy == "balls" else (X, centers)
-        partition = DenseSource(X, algorithm=strategy).partition(len(centers))
+        partition = DenseSource(X, settings=Settings(algorithm=strategy)).partition(len(centers))
         centers = centers.astype(float)
         for step in (0, 0, 1e-15, 1e-7, 1e-4, 1e-2, 1, 1e-3, 1e20, 0, None, 1e-5, 0.1):
             moving = rng.uniform(size=len(centers)) < 0.3
@@ -59,7 +63,7 @@ def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_
     line = np.zeros((1, n_features))
     line[0, 0] = 1
     X = np.concatenate([0.5 + np.arange(400) * 1e-5, np.linspace(0, 1, 112)])[:, np.newaxis] * line
-    partition = DenseSource(X, algorithm=strategy).partition(2)
+    partition = DenseSource(X, settings=Settings(algorithm=strategy)).partition(2)
     for shift in np.concatenate([np.arange(0, 4e-3, 3e-5), np.arange(0, 0.5, 0.01)]):
         centers = np.array([[shift], [1 + shift]]) * line
         partition.assign(centers)
@@ -69,7 +73,7 @@ def test_a_boundary_that_creeps_past_the_rows(strategy, n_features, instruction_
 @pytest.mark.parametrize("strategy", ["rows", "blocks", "elkan", "auto"])
 def test_bounds_spare_most_distances(strategy):
     X = thin_sheet(np.random.default_rng(0), 30_000, 20)
-    partition = DenseSource(X, algorithm=strategy).partition(100)
+    partition = DenseSource(X, settings=Settings(algorithm=strategy)).partition(100)
     lloyd(partition, X[:100], max_iter=200)
     assert partition.assignment.strategy.kernel.n_pairs < 0.2 * 100 * len(X)
 
@@ -82,7 +86,9 @@ def test_the_counting_sort_is_stable(n_threads):
 
 def test_auto_changes_strategy_during_a_long_run_and_keeps_the_bits():
     X = np.random.default_rng(0).normal(size=(40_000, 24))
-    auto, plain = (DenseSource(X, algorithm=name).partition(8) for name in ("auto", "lloyd"))
+    auto, plain = (
+        DenseSource(X, settings=Settings(algorithm=name)).partition(8) for name in ("auto", "lloyd")
+    )
     used = set()
     result = lloyd(
         auto, X[:8], max_iter=150, on_iteration=lambda *_: used.add(type(auto.assignment.strategy.kernel))
@@ -98,7 +104,10 @@ def test_few_centres_are_scored_against_the_rows_where_they_are_kept(
 ):
     rng = np.random.default_rng([n_features, KINDS.index(kind)])
     X = kind(rng, 300, n_features).astype([np.float32, np.float64][n_features % 2])
-    partition, centers = DenseSource(X, algorithm="rows").partition(n_clusters), X[:n_clusters]
+    partition, centers = (
+        DenseSource(X, settings=Settings(algorithm="rows")).partition(n_clusters),
+        X[:n_clusters],
+    )
     for _ in range(3):
         partition.assign(centers)
         assigned, centers = centers, partition.moments.means.astype(X.dtype)

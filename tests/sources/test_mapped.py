@@ -68,7 +68,7 @@ def test_a_file_too_large_for_memory_is_recognised(tmp_path, monkeypatch):
     X = np.zeros((1000, 8))
     file = mapped(X, tmp_path)
     assert make_source(file).fits_in_memory()
-    monkeypatch.setattr("protomeans._sources.dense.available_memory", lambda: X.nbytes)
+    monkeypatch.setattr("protomeans._sources.budget.available_memory", lambda: X.nbytes)
     assert make_source(X).fits_in_memory()
     assert not make_source(file[10:, 1:]).fits_in_memory()
 

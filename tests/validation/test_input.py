@@ -154,7 +154,7 @@ def test_all_threads_and_a_memory_limit_that_is_a_float(name):
 
 def test_the_values_of_all_threads_and_of_a_float_limit():
     source = make_source(X, n_threads=-1, memory_limit=1.5e9)
-    assert (source.n_threads, source.memory_limit) == (make_source(X).n_threads, 1_500_000_000)
+    assert (source.n_threads, source.settings.memory_limit) == (make_source(X).n_threads, 1_500_000_000)
 
 
 def test_start_too_large_for_float32_is_refused():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import mmap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -14,46 +15,42 @@ from protomeans._kernels.assign.packing import Codebook, Packing
 from protomeans._kernels.core import distances
 from protomeans._kernels.core.rows import Rows, SlicedRows
 from protomeans._kernels.core.sums import ClusterSums
-from protomeans._machine import available_memory, require_memory
+from protomeans._machine import require_memory
+from protomeans._sources import budget
 from protomeans._sources.float_range import check_underflow, nonfinite_value_error, overflow_error
 from protomeans._sources.refill import refilled_labels
 from protomeans._sources.seed_filters import MOST_CANDIDATES, GreedyChoice
 from protomeans._sources.seeder import DistanceSeeder
 from protomeans._sources.sliced import BlockCache, SlicedArray
-from protomeans._sources.source import Moments, Source, center_dtype, total_scatter, whole_moments
+from protomeans._sources.source import (
+    DEFAULT_SETTINGS,
+    Moments,
+    Settings,
+    Source,
+    center_dtype,
+    total_scatter,
+    whole_moments,
+)
 from protomeans._sources.strategies import Assignment
 
-_MB = 1 << 20
 _BLOCK_VALUES = 1 << 18
-_BYTES_PER_ROW = 64  # labels, weights, bounds and distances, when most are alive
-
-
-def _most_threads(X: Array | SlicedArray) -> int:
-    """Each thread has room for a few panels of rows, which on very wide rows would break the budget."""
-    return max(2, (8 * _MB + X.nbytes // 32) // (256 * X.shape[1]))
 
 
 class DenseSource:
     """Any 2-D array of real numbers. It is read in place, and checked by the passes that read it anyway."""
 
     def __init__(
-        self,
-        X: Array | SlicedArray,
-        weights: Doubles | None = None,
-        *,
-        n_threads: int = 1,
-        algorithm: str = "auto",
-        memory_limit: int | None = None,
+        self, X: Array | SlicedArray, weights: Doubles | None = None, settings: Settings = DEFAULT_SETTINGS
     ) -> None:
-        self.X, self.weights = X, weights
-        self.n_threads, self.algorithm, self.memory_limit = n_threads, algorithm, memory_limit
-        n_threads = min(n_threads, _most_threads(X))
+        self.X, self.weights, self.settings, self.n_threads = X, weights, settings, settings.n_threads
+        n_threads = min(settings.n_threads, budget.most_threads(X.nbytes, X.shape[1]))
         if isinstance(X, SlicedArray):
-            cache = BlockCache(X, n_threads, memory_limit)
+            cache = BlockCache(X, n_threads, settings.memory_limit)
             self.rows: Rows = SlicedRows(cache, X.shape, X.dtype, weights, n_threads)
             self._block_bytes = cache.max_bytes
-            # Only these two strategies read the rows in the order in which they are stored.
-            self.algorithm = "lloyd" if algorithm == "lloyd" else "rows"
+            if settings.algorithm != "lloyd":
+                # Of the strategies with bounds, only this one reads the rows in their stored order.
+                self.settings = replace(settings, algorithm="rows")
         else:
             self.rows, self._block_bytes = Rows(X, weights, n_threads), 0
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
@@ -72,16 +69,11 @@ class DenseSource:
         # Checked here, so that a bad value is reported by its row in the whole of X.
         if X.dtype.kind == "f" and not (np.isfinite(X.min()) and np.isfinite(X.max())):
             raise self.nonfinite_error()
-        return DenseSource(X, weights, n_threads=self.n_threads)
+        # The copy is in memory, so it is free to use any strategy.
+        return DenseSource(X, weights, Settings(self.n_threads))
 
     def reweighted(self, weights: Doubles | None) -> DenseSource:
-        return DenseSource(
-            self.X,
-            weights,
-            n_threads=self.n_threads,
-            algorithm=self.algorithm,
-            memory_limit=self.memory_limit,
-        )
+        return DenseSource(self.X, weights, self.settings)
 
     def nearest(self, centers: Floats) -> Labels:
         labels = np.empty(self.n_rows, np.int32)
@@ -156,14 +148,14 @@ class DenseSource:
 
         return DistanceSeeder(seeds.distances, add_best, self.weights)
 
+    def assignment(self, labels: Labels, n_clusters: int) -> Assignment:
+        """What keeps `labels` at the nearest centres from step to step, by the strategies allowed."""
+        algorithm, in_memory = self.settings.algorithm, self.fits_in_memory()
+        return Assignment(self.rows, labels, n_clusters, algorithm, self.spare_bytes(), in_memory=in_memory)
+
     def spare_bytes(self) -> int:
-        """What packed copies and bounds may take: the memory budget, less what a fit needs anyway."""
-        spare = self.X.nbytes // 2 + (128 - _BYTES_PER_ROW) * self.n_rows + 40 * _MB
-        needed = _BYTES_PER_ROW * self.n_rows
-        if self.X.nbytes > 8 * _MB:
-            spare = min(spare, available_memory() // 2 - needed)
-        if self.memory_limit is not None:
-            spare = min(spare, self.memory_limit - needed)
+        """What the budget leaves for packed copies and bounds, beside the blocks read from a file."""
+        spare = budget.spare_bytes(self.X.nbytes, self.n_rows, self.settings.memory_limit)
         return max(spare - self._block_bytes, 0)
 
     def fits_in_memory(self) -> bool:
@@ -173,7 +165,7 @@ class DenseSource:
         owner: Any = self.X
         while isinstance(owner, np.ndarray):  # The checks of X leave a plain view of a np.memmap.
             owner = owner.base
-        return not isinstance(owner, mmap.mmap) or self.X.nbytes < available_memory() // 2
+        return not isinstance(owner, mmap.mmap) or self.X.nbytes < budget.usable_memory()
 
     def finite(self, value: float) -> float:
         if not value < np.inf:
@@ -207,14 +199,7 @@ class DensePartition:
     def __init__(self, source: DenseSource, n_clusters: int) -> None:
         self.source = source
         self.labels: Labels = np.empty(source.n_rows, np.int32)
-        self.assignment = Assignment(
-            source.rows,
-            self.labels,
-            n_clusters,
-            source.algorithm,
-            source.spare_bytes(),
-            in_memory=source.fits_in_memory(),
-        )
+        self.assignment = source.assignment(self.labels, n_clusters)
         self.sums = ClusterSums(source.rows, n_clusters)
         self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
 

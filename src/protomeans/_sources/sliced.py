@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Array
-from protomeans._machine import available_memory, require_memory
+from protomeans._machine import require_memory
+from protomeans._sources import budget
 
 _BLOCK_BYTES = 1 << 21  # for each thread: enough to hide the cost of a call to the library
 _CACHE_BYTES = 1 << 24
@@ -112,9 +113,7 @@ class BlockCache:
     """
 
     def __init__(self, array: SlicedArray, n_threads: int, memory_limit: int | None) -> None:
-        room = min(array.nbytes // 2 + _CACHE_BYTES, available_memory() // 4)
-        if memory_limit is not None:
-            room = min(room, memory_limit // 2)
+        room = budget.block_cache_bytes(array.nbytes, _CACHE_BYTES, memory_limit)
         self._array = array
         self._blocks: OrderedDict[int, Array] = OrderedDict()
         # Two blocks are kept while a third is read, perhaps through a buffer of the library's.

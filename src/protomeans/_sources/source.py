@@ -15,6 +15,21 @@ from protomeans._arrays import Doubles, Floats, Indices, Labels
 
 
 @dataclass(frozen=True)
+class Settings:
+    """What the caller allows a source to use. These decide time and memory, and never a result.
+
+    `algorithm` names a set of strategies in strategies.py. budget.py says what `memory_limit` covers.
+    """
+
+    n_threads: int = 1
+    algorithm: str = "auto"
+    memory_limit: int | None = None
+
+
+DEFAULT_SETTINGS = Settings()
+
+
+@dataclass(frozen=True)
 class Moments:
     """Each cluster's total weight, weighted mean and sum of w·|x - mean|². All are 0 for an empty one."""
 

@@ -17,7 +17,7 @@ from protomeans._machine import require_memory
 from protomeans._sources.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
 from protomeans._sources.refill import refilled_labels
 from protomeans._sources.seeder import DistanceSeeder
-from protomeans._sources.source import Moments, row_weights, whole_moments
+from protomeans._sources.source import DEFAULT_SETTINGS, Moments, Settings, row_weights, whole_moments
 
 _BLOCK_ROWS = 1 << 12
 _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features that no row uses."
@@ -26,9 +26,9 @@ _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features t
 class SparseSource:
     """`X`, read in place, is tidy: CSR of float32 or float64, with ascending columns and no stored zero."""
 
-    def __init__(self, X: Any, weights: Doubles | None = None, *, n_threads: int = 1) -> None:
-        self.X, self.weights, self.n_threads = X, weights, n_threads
-        self.rows = SparseRows(X.indptr, X.indices, X.data, X.shape[1], weights, n_threads)
+    def __init__(self, X: Any, weights: Doubles | None = None, settings: Settings = DEFAULT_SETTINGS) -> None:
+        self.X, self.weights, self.settings, self.n_threads = X, weights, settings, settings.n_threads
+        self.rows = SparseRows(X.indptr, X.indices, X.data, X.shape[1], weights, self.n_threads)
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
         self.dtype: np.dtype[Any] = X.dtype
         if not self.rows.norms.max() < np.inf:
@@ -37,10 +37,10 @@ class SparseSource:
     def subset(self, rows: Indices, weights: Doubles | None) -> SparseSource:
         n_bytes = 16 * self.X.nnz * len(rows) // self.n_rows
         require_memory(n_bytes, f"A copy of {len(rows):,} rows of X", "Use fewer rows.")
-        return SparseSource(self.X[rows], weights, n_threads=self.n_threads)
+        return SparseSource(self.X[rows], weights, self.settings)
 
     def reweighted(self, weights: Doubles | None) -> SparseSource:
-        return SparseSource(self.X, weights, n_threads=self.n_threads)
+        return SparseSource(self.X, weights, self.settings)
 
     def take(self, rows: Indices) -> Floats:
         self._require_centers(len(rows), self.dtype.itemsize)

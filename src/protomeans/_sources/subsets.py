@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from protomeans._arrays import Indices
+from protomeans._sources import budget
 from protomeans._sources.source import Source, row_weights, whole_moments
-
-_SMALL_COPY = 16 << 20
 
 
 def copied(source: Source, rows: Indices) -> Source:
@@ -33,8 +32,7 @@ def is_whole(source: Source, rows: Indices) -> bool:
 def is_large(source: Source, rows: Indices) -> bool:
     """Whether a copy, with the working memory of its fit, would pass half the size of X."""
     n_values = getattr(source.X, "nnz", source.n_rows * source.n_features)
-    n_bytes: int = n_values * source.X.dtype.itemsize * len(rows) // source.n_rows
-    return 3 * len(rows) > source.n_rows and n_bytes > _SMALL_COPY
+    return not budget.may_copy_rows(n_values * source.X.dtype.itemsize, source.n_rows, len(rows))
 
 
 def variance_share(source: Source, rows: Indices) -> float:

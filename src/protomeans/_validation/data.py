@@ -7,7 +7,7 @@ from typing import Any
 from protomeans._arrays import Doubles
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.sliced import SlicedArray
-from protomeans._sources.source import Source
+from protomeans._sources.source import Settings, Source
 from protomeans._sources.sparse import SparseSource
 from protomeans._validation.arrays import (
     check_table_shape,
@@ -60,9 +60,9 @@ def source_of(
     data: Any, weights: Doubles | None, *, n_threads: int | None, algorithm: str, memory_limit: float | None
 ) -> Source:
     """`make_source` for data and weights that are checked already."""
-    n_threads = check_threads(n_threads)
-    algorithm = check_choice("algorithm", algorithm, ALGORITHMS)
-    memory_limit = check_memory_limit(memory_limit)
-    if is_sparse(data):
-        return SparseSource(data, weights, n_threads=n_threads)
-    return DenseSource(data, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)
+    settings = Settings(
+        check_threads(n_threads),
+        check_choice("algorithm", algorithm, ALGORITHMS),
+        check_memory_limit(memory_limit),
+    )
+    return (SparseSource if is_sparse(data) else DenseSource)(data, weights, settings)

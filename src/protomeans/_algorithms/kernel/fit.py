@@ -20,6 +20,7 @@ from protomeans._algorithms.kernel.starts import plusplus_partition, random_part
 from protomeans._algorithms.restarts import Runs, best_of
 from protomeans._arrays import Doubles, Labels
 from protomeans._machine import require_memory
+from protomeans._sources import budget
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,11 @@ class Fit:
 
 
 def fit_matrix(
-    kernel: Kernel, points: Any, weights: Doubles, search: Search, *, cut: bool, memory_limit: int
+    kernel: Kernel, points: Any, weights: Doubles, search: Search, *, cut: bool, memory_limit: int | None
 ) -> Fit:
     _require_room(len(weights), search.n_clusters)
     diagonal = kernel.diagonal(points)
-    gram = kernel.gram(points, points, search.n_threads, memory_limit)
+    gram = kernel.gram(points, points, search.n_threads, budget.gram_bytes(memory_limit))
     if cut and not kernel.decays and has_negative(gram):
         raise ValueError(
             "The normalised cut needs affinities of at least 0, but the kernel has negative values. "

@@ -52,14 +52,14 @@ class Kernel:
             return X - self.origin
         return unit_rows(X)[0] if self.function == "cosine" else X
 
-    def gram(self, rows: Any, columns: Any, n_threads: int, memory_limit: int = 0) -> Gram:
-        """The matrix of rows by columns, stored if that takes at most `memory_limit` bytes.
+    def gram(self, rows: Any, columns: Any, n_threads: int, max_bytes: int = 0) -> Gram:
+        """The matrix of rows by columns, stored if that takes at most `max_bytes` bytes.
 
         A precomputed point is its line of kernel values, so there the columns alone say everything.
         """
         if self.is_precomputed:
-            return given_gram(columns if rows is columns else columns.T, n_threads, memory_limit)
-        fits = 8 * len(rows) * (len(columns) + 16) <= memory_limit
+            return given_gram(columns if rows is columns else columns.T, n_threads, max_bytes)
+        fits = 8 * len(rows) * (len(columns) + 16) <= max_bytes
         if callable(self.function):
             fetched = FetchedGram(lambda part: self._call(rows[part], columns), len(columns), n_threads)
             return fetched.stored(len(rows)) if fits else fetched

@@ -103,14 +103,14 @@ class SparseGram:
         gram_sums.move_sparse(moves, self._starts, self._columns, self.matrix.data)
 
 
-def given_gram(matrix: Any, n_threads: int, memory_limit: int) -> Gram:
-    """A caller's matrix. A dense one is read in place, or converted once if the copy is within the limit."""
+def given_gram(matrix: Any, n_threads: int, max_bytes: int) -> Gram:
+    """A caller's matrix. A dense one is read in place, or converted once if the copy fits in `max_bytes`."""
     if not isinstance(matrix, np.ndarray):
         return SparseGram(matrix.tocsr())
     if matrix.dtype == np.float64 and matrix.flags.c_contiguous and matrix.flags.aligned:
         return StoredGram(matrix, matrix.shape[1], n_threads)
     gram = FetchedGram(matrix.__getitem__, matrix.shape[1], n_threads)
-    return gram.stored(len(matrix)) if 8 * matrix.size <= memory_limit else gram
+    return gram.stored(len(matrix)) if 8 * matrix.size <= max_bytes else gram
 
 
 def blocks(n_rows: int, n_columns: int) -> Iterator[slice]:

@@ -16,7 +16,7 @@ from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._machine import require_memory
 from protomeans._sources.dense import DenseSource
-from protomeans._sources.source import Source
+from protomeans._sources.source import Settings, Source
 
 # A direction whose eigenvalue is below this share of the largest is rounding error.
 _RANK_TOLERANCE = 1e-12
@@ -38,8 +38,7 @@ def fit_landmarks(
     source = DenseSource(
         features,
         None if (weights == 1).all() else weights,
-        n_threads=search.n_threads,
-        memory_limit=memory_limit,
+        Settings(search.n_threads, memory_limit=memory_limit),
     )
     runs = kmeans(
         source,
@@ -90,7 +89,7 @@ def _seeding(init: str | Labels, features: Floats, weights: Doubles) -> Seeding:
 
     def spectral(source: Source, n_clusters: int, rng: RandomState) -> Floats:
         vectors = _leading_vectors(features, weights / weights.max(), n_clusters)
-        embedded = DenseSource(unit_rows(vectors)[0], source.weights, n_threads=source.n_threads)
+        embedded = DenseSource(unit_rows(vectors)[0], source.weights, Settings(source.n_threads))
         return _means(
             source, kmeans(embedded, n_clusters, SEEDINGS["k-means++"], rng).best.labels, n_clusters
         )

@@ -14,6 +14,7 @@ from protomeans._algorithms.kernel.space import Centers, reciprocal
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 
 @dataclass(frozen=True)
@@ -91,13 +92,15 @@ class LandmarkModel:
 
     def nearest(self, kernel: Kernel, points: Any, n_threads: int) -> Labels:
         features = landmark_features(kernel, self.points, self.projection, points, n_threads)
-        return DenseSource(features, n_threads=n_threads).nearest(self.centers)
+        return DenseSource(features, settings=Settings(n_threads)).nearest(self.centers)
 
     def measure(
         self, kernel: Kernel, points: Any, diagonal: Doubles, n_threads: int
     ) -> tuple[Doubles, Doubles]:
         features = landmark_features(kernel, self.points, self.projection, points, n_threads)
-        table = DenseSource(features, n_threads=n_threads).transform(self.centers, np.dtype(np.float64))
+        table = DenseSource(features, settings=Settings(n_threads)).transform(
+            self.centers, np.dtype(np.float64)
+        )
         squared: Doubles = np.square(table, dtype=np.float64)
         squared += residuals(features, diagonal)[:, np.newaxis]
         return squared, np.ones(len(features))

@@ -27,6 +27,7 @@ from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._algorithms.spherical import unit_rows
 from protomeans._arrays import Doubles, Labels
 from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 _RESTARTS = 10
 _LOCAL_SHARE = 0.1
@@ -41,7 +42,7 @@ class Embedding:
     weights: Doubles
 
     def partition(self, n_clusters: int, rng: RandomState, n_threads: int) -> Labels:
-        source = DenseSource(unit_rows(self.vectors)[0], self.weights, n_threads=n_threads)
+        source = DenseSource(unit_rows(self.vectors)[0], self.weights, Settings(n_threads))
         return kmeans(source, n_clusters, SEEDINGS["k-means++"], rng, n_init=_RESTARTS).best.labels
 
 

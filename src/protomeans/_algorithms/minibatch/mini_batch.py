@@ -17,7 +17,7 @@ from protomeans._algorithms.refine.ward import cheapest_mergers, towards
 from protomeans._algorithms.seeding.starts import Seeding
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._sources.dense import DenseSource
-from protomeans._sources.source import Source, whole_moments
+from protomeans._sources.source import Settings, Source, whole_moments
 
 _ROWS_BETWEEN_REVIEWS = 10  # for each cluster: fewer do not show that a centre is starved
 _ROWS_IN_A_SAMPLE = 32  # for each cluster: enough for nearly all to have one
@@ -160,7 +160,7 @@ def _reassign_starved(
     starved = np.flatnonzero(means.masses < ratio * means.masses.max())
     if len(starved) == 0 or len(means.centers) == 1:
         return
-    rows = DenseSource(means.centers[starved], n_threads=source.n_threads)
+    rows = DenseSource(means.centers[starved], settings=Settings(source.n_threads))
     distances = rows.transform(means.centers, np.dtype(np.float64))
     distances[np.arange(len(starved)), starved] = np.inf
     pairs = np.stack([starved, distances.argmin(axis=1)], axis=1)

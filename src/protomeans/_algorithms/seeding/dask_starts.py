@@ -21,6 +21,7 @@ from protomeans._sources.dask.chunk_results import Sample, Sums, TopRows, first_
 from protomeans._sources.dask.source import DaskSource
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.float_range import finite
+from protomeans._sources.source import Settings
 
 _ROUNDS = 5
 _OVERSAMPLING = 2  # candidates expected in a round, for each cluster
@@ -42,7 +43,7 @@ def parallel_plusplus(source: DaskSource, n_clusters: int, rng: RandomState) -> 
     if len(candidates) <= n_clusters:
         return _repeated(candidates, n_clusters)
     weights = source.gather(Chunk.seed_weights, operator.add, candidates).copy()  # aligned, unlike a message
-    summary = DenseSource(candidates, weights, n_threads=default_threads())
+    summary = DenseSource(candidates, weights, Settings(n_threads=default_threads()))
     return kmeans(summary, n_clusters, SEEDINGS["k-means++"], rng, n_init=_RECLUSTERINGS).best.centers
 
 

@@ -20,9 +20,9 @@ from protomeans._estimators.flat import kmeans as local
 from protomeans._machine import require_memory
 from protomeans._public import PublicModule
 from protomeans._sources.dask.arrays import PLANS_QUERIES, graph_array, is_dask_array, public_array
-from protomeans._sources.dask.chunk import Settings
 from protomeans._sources.dask.graphs import joined_chunks, lazy_distances
 from protomeans._sources.dask.source import DaskSource
+from protomeans._sources.source import Settings
 from protomeans._validation import constraints
 from protomeans._validation.arrays import check_indices
 from protomeans._validation.dask.arrays import as_table, as_weights, measured_table
@@ -128,8 +128,8 @@ class KMeans(local.KMeans):
             with Progress(
                 "KMeans", params.max_iter, n_runs, progress=params.progress, verbose=params.verbose
             ) as progress:
-                settings = Settings(params.n_threads, params.algorithm)
-                source = _source(X, table, sample_weight, settings, params.memory_limit)
+                settings = Settings(params.n_threads, params.algorithm, params.memory_limit)
+                source = _source(X, table, sample_weight, settings)
                 runs = kmeans(
                     source,
                     params.n_clusters,
@@ -188,9 +188,9 @@ class KMeans(local.KMeans):
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Compute minus the weighted sum of squared distances. The parameters are those of `fit`."""
         table, centers = self._lazy_query(X)
-        settings = Settings(_task_threads(self.n_threads), "auto")
+        settings = Settings(_task_threads(self.n_threads), memory_limit=0)
         with avoid_h5py_deadlock(X, sample_weight):
-            return -_source(X, measured_table(table), sample_weight, settings, 0).inertia(centers)
+            return -_source(X, measured_table(table), sample_weight, settings).inertia(centers)
 
     def encode(self, X: Any) -> Any:
         """`predict`, in the smallest unsigned dtype that holds every label."""
@@ -256,13 +256,11 @@ class KMeans(local.KMeans):
         return public_array(lazy_distances(*self._lazy_query(X), _task_threads(self.n_threads)))
 
 
-def _source(
-    X: Any, table: Any, sample_weight: Any, settings: Settings, memory_limit: int | None
-) -> DaskSource:
+def _source(X: Any, table: Any, sample_weight: Any, settings: Settings) -> DaskSource:
     """Every pass has a task for each chunk, so the passes join a frame's small files as Dask would."""
     if is_dask_frame(X):
         table = joined_chunks(table, count_joined_partitions(X))
-    return DaskSource(table, as_weights(sample_weight, table), settings, memory_limit)
+    return DaskSource(table, as_weights(sample_weight, table), settings)
 
 
 def _seeding(init: Any, table: Any) -> Callable[..., Floats]:

@@ -13,6 +13,7 @@ from protomeans._arrays import Floats
 from protomeans._sources.dask.arrays import graph_array, public_array
 from protomeans._sources.dask.chunk import ChunkSource
 from protomeans._sources.dask.graphs import lazy_labels
+from protomeans._sources.source import Settings
 from protomeans._validation.dask.frames import PartitionReader, is_dask_frame
 
 
@@ -69,7 +70,7 @@ def _label_partition(
     if len(rows) != len(target):
         raise ValueError("The frame has other rows than were labelled. Assign the labels to the frame of X.")
     try:
-        labels: Any = ChunkSource(rows, n_threads=n_threads).nearest(centers) if len(rows) else []
+        labels: Any = ChunkSource(rows, None, Settings(n_threads)).nearest(centers) if len(rows) else []
     except ValueError as error:
         raise ValueError(f"In a partition, counting from its first row: {error}") from None
     return pd.Series(labels, target.index, dtype)

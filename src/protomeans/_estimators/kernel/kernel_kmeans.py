@@ -16,7 +16,6 @@ from protomeans._estimators.base.cluster_sizes import count_labels, recover_size
 from protomeans._estimators.base.estimator import Estimator
 from protomeans._estimators.base.progress import Progress
 from protomeans._estimators.kernel.fitted import FittedKernel, plain_state
-from protomeans._machine import available_memory
 from protomeans._public import PublicModule
 from protomeans._sklearn import ClusterMixin, ConvergenceWarning, TransformerMixin
 from protomeans._validation import constraints
@@ -41,8 +40,6 @@ from protomeans._validation.parameters import (
 )
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 from protomeans._validation.starts import count_runs
-
-_DEFAULT_MEMORY_LIMIT = 1 << 30
 
 
 class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
@@ -251,9 +248,7 @@ class KernelKMeans(TransformerMixin, ClusterMixin, Estimator):
             elif n_landmarks is not None:
                 fit = fit_landmarks(kernel, points, weights, search, n_landmarks, memory_limit)
             else:
-                limit = _DEFAULT_MEMORY_LIMIT if memory_limit is None else memory_limit
-                limit = min(limit, available_memory() // 2)
-                fit = fit_matrix(kernel, points, weights, search, cut=cut, memory_limit=limit)
+                fit = fit_matrix(kernel, points, weights, search, cut=cut, memory_limit=memory_limit)
 
         if fit.cycled:
             warn(

@@ -7,7 +7,6 @@ kept between calls only spare work, so a chunk that is moved, spilled or made an
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,18 +16,10 @@ from protomeans._kernels.core.sums import ClusterSums
 from protomeans._sources.dask.chunk_results import Features, Sample, Sums, TopRows, drawn_rows, first_copies
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.refill import farthest_first
+from protomeans._sources.source import Settings
 from protomeans._sources.strategies import Assignment
 
 _COMPARED_VALUES = 1 << 18
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`cache_bytes` is what a chunk may keep between calls, for each of its rows."""
-
-    n_threads: int
-    algorithm: str
-    cache_bytes: int = 0
 
 
 class ChunkSource(DenseSource):
@@ -42,7 +33,10 @@ class ChunkSource(DenseSource):
 
 
 class Chunk:
-    """At least one row. Callers hold `lock`, since a task that was retried may run beside its first try."""
+    """At least one row, and a cache of up to `settings.memory_limit` bytes that is kept between calls.
+
+    Callers hold `lock`, since a task that was retried may run beside its first try.
+    """
 
     def __init__(self, rows: Array, weights: Doubles | None, first_row: int, settings: Settings) -> None:
         # An array that has come over a network lies wherever its message put it.
@@ -50,7 +44,7 @@ class Chunk:
         self.weights = None if weights is None else np.require(weights, requirements=["C", "A"])
         self.first_row, self.settings = first_row, settings
         self.lock = threading.Lock()
-        self._cache_bytes = settings.cache_bytes * len(rows)
+        self._cache_bytes = settings.memory_limit or 0
         self._source = self._make_source(self.weights)
         self._bounds: tuple[Assignment, Labels, Floats] | None = None
         self._seeded: tuple[Floats, Labels, Doubles] | None = None
@@ -157,8 +151,8 @@ class Chunk:
         # The cache is out of its place while it changes, so a failure leaves none behind.
         bounds, self._bounds, self._seeded = self._bounds, None, None
         if bounds is None:
-            source, labels, known = self._source, np.empty(len(self.rows), np.int32), None
-            assignment = Assignment(source.rows, labels, len(centers), source.algorithm, source.spare_bytes())
+            labels, known = np.empty(len(self.rows), np.int32), None
+            assignment = self._source.assignment(labels, len(centers))
         else:
             assignment, labels, known = bounds
         if known is None or not np.array_equal(known, centers):
@@ -201,13 +195,7 @@ class Chunk:
         return np.random.default_rng([*seed, self.first_row])
 
     def _make_source(self, weights: Doubles | None) -> ChunkSource:
-        source = ChunkSource(
-            self.rows,
-            weights,
-            n_threads=self.settings.n_threads,
-            algorithm=self.settings.algorithm,
-            memory_limit=self._cache_bytes,
-        )
+        source = ChunkSource(self.rows, weights, self.settings)
         source.first_row = self.first_row
         return source
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -14,10 +15,11 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._machine import available_memory, require_memory
+from protomeans._machine import require_memory
+from protomeans._sources import budget
 from protomeans._sources.dask.arrays import GraphArray
-from protomeans._sources.dask.chunk import Chunk, ChunkSource, Settings
-from protomeans._sources.source import center_dtype
+from protomeans._sources.dask.chunk import Chunk, ChunkSource
+from protomeans._sources.source import Settings, center_dtype
 
 Result = TypeVar("Result")
 
@@ -33,12 +35,12 @@ def room_on_workers(table: Any) -> int:
     """The bytes that a fit may keep between passes under the active scheduler: half of its memory."""
     get = dask.base.get_scheduler(collections=[table])
     if get in (dask.threaded.get, dask.local.get_sync):
-        return available_memory() // 2
+        return budget.usable_memory()
     client: Any = getattr(get, "__self__", None)
     if not hasattr(client, "scheduler_info"):
         return 0  # A pool of processes would keep the chunks on the client.
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    return sum(worker["memory_limit"] or available_memory() // len(workers) for worker in workers) // 2
+    return budget.usable_memory([worker["memory_limit"] for worker in workers])
 
 
 def joined_chunks(table: Any, count: int) -> Any:
@@ -57,23 +59,24 @@ def joined_chunks(table: Any, count: int) -> Any:
     return GraphArray(HighLevelGraph.from_collections(name, tasks, [table]), name, chunks, table.dtype)
 
 
-def make_chunks(table: Any, weights: Any, settings: Settings) -> Any:
+def make_chunks(table: Any, weights: Any, settings: Settings, cache_bytes: int) -> Any:
     """A `Chunk` for each chunk of the table that has rows, as the blocks of a Dask array.
 
-    Those that keep a cache are persisted. Dask then frees them with this array, and makes them again
-    if their worker is lost.
+    Each may keep `cache_bytes` a row, and is persisted unless that is 0. Dask then frees the chunks with
+    this array, and makes them again if their worker is lost.
     """
     tasks: dict[Any, Any] = {}
     name, first_row = unique_name("chunk"), 0
     for position, n_rows in enumerate(table.chunks[0]):
         if n_rows:
-            make, number = partial(_make_chunk, first_row, n_rows, settings), len(tasks)
+            own_settings = replace(settings, memory_limit=cache_bytes * n_rows)
+            make, number = partial(_make_chunk, first_row, n_rows, own_settings), len(tasks)
             own_weights = None if weights is None else (weights.name, number)
             tasks[name, number] = make, (table.name, position, 0), own_weights
         first_row += n_rows
     graph = HighLevelGraph.from_collections(name, tasks, [table] if weights is None else [table, weights])
     chunks = GraphArray(graph, name, ((1,) * len(tasks),), object)
-    return chunks.persist() if settings.cache_bytes else dask.optimize(chunks)[0]
+    return chunks.persist() if cache_bytes else dask.optimize(chunks)[0]
 
 
 def reduce_chunks(
@@ -177,7 +180,7 @@ def _apply(
 ) -> Array:
     if not len(rows):
         return empty
-    source = ChunkSource(rows, n_threads=n_threads)
+    source = ChunkSource(rows, None, Settings(n_threads))
     source.first_row = 0 if np.isnan(first_row) else int(first_row)
     try:
         return work(source, *arguments).astype(empty.dtype, copy=False)

@@ -4,26 +4,22 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._sources import budget
 from protomeans._sources.dask import graphs as dask_graphs
-from protomeans._sources.dask.chunk import Chunk, Settings
+from protomeans._sources.dask.chunk import Chunk
 from protomeans._sources.dask.chunk_results import Features, Sums, TopRows
 from protomeans._sources.dask.graphs import lazy_labels
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.float_range import check_underflow, finite
-from protomeans._sources.source import Moments, center_dtype, total_scatter
+from protomeans._sources.source import Moments, Settings, center_dtype, total_scatter
 
 Result = TypeVar("Result")
-
-# What a kept chunk spends on each row: at least its label and bounds, at most this beside half the row.
-_LEAST_CACHE_BYTES = 32
-_MOST_CACHE_BYTES = 128
 
 
 class _Centered(Protocol):
@@ -42,16 +38,13 @@ class DaskSource:
     Otherwise every pass computes them again. The bits are the same.
     """
 
-    def __init__(self, table: Any, weights: Any, settings: Settings, memory_limit: int | None = None) -> None:
-        self.table, self.is_weighted = table, weights is not None
+    def __init__(self, table: Any, weights: Any, settings: Settings) -> None:
+        self.table, self.settings, self.is_weighted = table, settings, weights is not None
         self.n_rows, self.n_features = map(int, table.shape)
         room = dask_graphs.room_on_workers(table)
-        if memory_limit is not None:
-            room = min(room, memory_limit)
         row_bytes = self.n_features * table.dtype.itemsize + 8 * self.is_weighted
-        cache_bytes = min(room // self.n_rows - row_bytes, row_bytes // 2 + _MOST_CACHE_BYTES)
-        self.settings = replace(settings, cache_bytes=cache_bytes if cache_bytes >= _LEAST_CACHE_BYTES else 0)
-        self._chunks = dask_graphs.make_chunks(table, weights, self.settings)
+        cache_bytes = budget.chunk_cache_bytes(room, self.n_rows, row_bytes, settings.memory_limit)
+        self._chunks = dask_graphs.make_chunks(table, weights, settings, cache_bytes)
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
