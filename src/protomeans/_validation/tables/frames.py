@@ -26,7 +26,8 @@ def is_frame(X: object) -> bool:
 
 def column_names(X: Any) -> Array | None:
     """The names of a table's features, if they are strings. A column of vectors names none."""
-    names = _column_labels(X)
+    if not (names := _column_labels(X)):
+        return None
     are_text = [isinstance(name, str) for name in names]
     if not any(are_text):
         return None
@@ -52,6 +53,10 @@ def check_same_columns(X: Any, centers: Any, name: str, rows_name: str = "X") ->
 
 def dense_values(given: Any, name: str = "X", *, allow_missing: bool = False) -> Array:
     """The real numbers of a frame, a column of vectors or an array. The shape is not checked."""
+    if (
+        type(given) is np.ndarray and given.dtype.kind != "O"
+    ):  # Tiny calls notice the cost of the tests below.
+        return as_real_array(given, name)
     given = computed(given)
     if is_frame(given):
         return frame_values(given, name, allow_missing=allow_missing)
@@ -124,7 +129,7 @@ def _is_vector_frame(X: Any) -> bool:
 
 def _column_labels(X: Any) -> list[Any]:
     """What a table of any library calls its columns. Empty for anything else."""
-    if type(X) is np.ndarray or isinstance(X, type) or is_instance(X, "pandas", "Series"):
+    if X is None or type(X) in (np.ndarray, str) or isinstance(X, type) or is_instance(X, "pandas", "Series"):
         return []
     # pandas and its like offer each column as an attribute too, so the class is asked first.
     attribute = next(
@@ -143,7 +148,7 @@ def _column_labels(X: Any) -> list[Any]:
 
 def _text_labels(X: Any) -> list[str]:
     labels = _column_labels(X)
-    return labels if all(isinstance(label, str) for label in labels) else []
+    return labels if labels and all(isinstance(label, str) for label in labels) else []
 
 
 def _uniform_values(frame: Any, name: str) -> Array | None:

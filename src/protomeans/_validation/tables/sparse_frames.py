@@ -25,7 +25,7 @@ def is_sparse_frame(X: Any) -> bool:
 
     Only the dtypes decide, so that every batch of one table is measured by the same formula.
     """
-    if not is_instance(X, "pandas", "DataFrame"):
+    if type(X) is np.ndarray or not is_instance(X, "pandas", "DataFrame"):
         return False
     return 2 * sum(map(_omits_zeros, X.dtypes)) >= X.shape[1] > 0 and find_spec("scipy") is not None
 
