@@ -10,21 +10,32 @@ from hypothesis import strategies as st
 # So large that no system would grant it, even one that overcommits.
 VAST = 2**46
 
+# No parameter that is read can make sense of these.
+NONSENSE = [
+    object(),
+    b"x",
+    1j,
+    np.nan,
+    -np.inf,
+    [None],
+    ["a"],
+    pd.NA,
+    np.full((24, 3), "a"),
+    np.full(24, np.nan),
+]
+
 JUNK = [
-    *[None, True, -1, 0, 1, 25, 0.5, -0.5, np.nan, np.inf, 1e308, 5e-324, 1j, np.uint8(255), np.float32(2)],
+    *NONSENSE,
+    *[None, True, -1, 0, 1, 25, 0.5, -0.5, np.inf, 1e308, 5e-324, np.uint8(255), np.float32(2)],
     *[VAST, 2**63 - 1, 2**63, 10**400],
     *[
         "",
         "auto",
-        b"x",
-        object(),
         {},
         {0: 1},
         {1, 2},
         [],
         [[]],
-        [None],
-        ["a"],
         [[1], [1, 2]],
         [2**63],
         [-1, 2],
@@ -34,12 +45,11 @@ JUNK = [
         np.zeros(24),
         np.full(24, -1),
         np.full(24, 2**40),
-        np.full(24, np.nan),
         np.full(24, 1e308),
     ],
     *[np.ones((3, 3)), np.ones((24, 4)), np.ones((0, 3)), np.ones((2, 2, 3)), np.full((3, 3), 1e308)],
-    *[np.full((24, 3), None), np.full((24, 3), "a"), np.zeros(24, "M8[s]"), np.zeros(24, "i4,i4")],
-    *[np.ma.masked_all((24, 3)), sp.eye_array(24, 3), pd.DataFrame({"a": ["x"] * 24}), pd.NA],
+    *[np.full((24, 3), None), np.zeros(24, "M8[s]"), np.zeros(24, "i4,i4")],
+    *[np.ma.masked_all((24, 3)), sp.eye_array(24, 3), pd.DataFrame({"a": ["x"] * 24})],
     *[lambda *_, **__: None, lambda *_, **__: np.full((3, 3), np.nan)],
 ]
 

@@ -6,9 +6,10 @@ import inspect
 import matplotlib.figure
 import numpy as np
 import pytest
-from calling import REFUSED, X, Y, attempt, build, fitted, methods, parameters, sound_arguments
-from inputs import junk_for
+from calling import REFUSED, X, Y, assert_no_nan, attempt, build, fitted, methods, parameters, sound_arguments
+from inputs import NONSENSE, junk_for
 from public import ESTIMATORS, EXPORTS
+from results import FUNCTION_CHECKS, assert_same, check_method, check_model
 
 import protomeans
 from protomeans import plot, vq
@@ -18,6 +19,9 @@ FUNCTIONS = {
     for name, value in (EXPORTS | {f"vq.{name}": getattr(vq, name) for name in vq.__all__}).items()
     if inspect.isfunction(value)
 }
+# Accepted for the sake of scikit-learn's and SciPy's signatures.
+UNREAD = {"check_finite", "x_squared_norms"}
+NO_EFFECT_ON_RESULTS = {"n_threads", "verbose", "progress", "copy_x", "memory_limit", "algorithm"}
 
 
 def test_only_the_package_s_own_errors_count_as_refusals():
@@ -28,39 +32,73 @@ def test_only_the_package_s_own_errors_count_as_refusals():
         attempt(protomeans.KMeans(init=lambda *_, **__: abs("")).fit, {"X": X})
 
 
-def try_each_mistake(function, names, sound):
-    assert attempt(function, sound) is not REFUSED
+def try_each_mistake(function, names, sound, check, unread=UNREAD):
+    """Nonsense is refused. Whatever is accepted passes `check(result, arguments)`."""
+    expected = attempt(function, sound)
+    assert expected is not REFUSED
+    check(expected, sound)
     for name in names:
         for value in junk_for(name):
+            given = sound | {name: value}
             try:
-                attempt(function, sound | {name: value})
+                if (result := attempt(function, given)) is REFUSED:
+                    continue
+                assert name in unread or not any(value is each for each in NONSENSE), "It was accepted."
+                assert_no_nan(result)
+                check(result, given)
+                if name in unread or name in NO_EFFECT_ON_RESULTS:
+                    assert_same(result, expected)
             except Exception as error:
                 error.add_note(f"with {name}={value!r}")
                 raise
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name, function in FUNCTIONS.items() if parameters(function)])
 def test_function(name):
     function = FUNCTIONS[name]
-    try_each_mistake(function, parameters(function), sound_arguments(function))
+    unread = UNREAD | {"thresh"} if name == "vq.kmeans2" else UNREAD
+    try_each_mistake(function, parameters(function), sound_arguments(function), FUNCTION_CHECKS[name], unread)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_constructor(name):
     kind = ESTIMATORS[name]
-    try_each_mistake(lambda **options: build(kind, **options).fit(X, Y), parameters(kind), {})
+
+    def check(model, given):
+        assert all(getattr(model, key) is value for key, value in given.items())
+        check_model(model, {"X": X})
+
+    try_each_mistake(lambda **options: build(kind, **options).fit(X, Y), parameters(kind), {}, check)
+
+
+def try_method(original, name):
+    copies = []
+
+    def call(**given):
+        copies[:] = [copy.deepcopy(original) if name == "partial_fit" else copy.copy(original)]
+        return getattr(copies[0], name)(**given)
+
+    method = getattr(original, name)
+    try_each_mistake(
+        call,
+        [each for each in parameters(method) if each != "y" or hasattr(original, "classes_")],
+        sound_arguments(method),
+        lambda result, given: check_method(name, copies[0], result, given),
+    )
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_methods(name):
     model = fitted(ESTIMATORS[name])
-    for method_name, method in methods(model).items():
-        ignores_y = "y" in parameters(method) and not hasattr(model, "classes_")
-        try_each_mistake(
-            lambda method_name=method_name, **given: getattr(copy.copy(model), method_name)(**given),
-            [name for name in parameters(method) if not (name == "y" and ignores_y)],
-            sound_arguments(method),
-        )
+    for method_name in methods(model):
+        try_method(model, method_name)
+
+
+def check_drawing(ax, given):
+    assert given["ax"] in (ax, None)
+    assert ax.has_data()
+    assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
+    ax.clear()
 
 
 @pytest.mark.parametrize("name", plot.__all__)
@@ -71,5 +109,5 @@ def test_plot(name):
     first, *others = parameters(function)
     sound = sound_arguments(function) | {"ax": matplotlib.figure.Figure().subplots()}
     drawn = [each for each in subjects if attempt(function, sound | {first: each}) is not REFUSED]
-    try_each_mistake(function, [first, *others], sound | {first: drawn[0]})
-    assert np.isfinite(sound["ax"].get_xlim()).all()
+    sound["ax"].clear()
+    try_each_mistake(function, [first, *others], sound | {first: drawn[0]}, check_drawing)
