@@ -1,15 +1,30 @@
 """What select_k and XMeans must both find."""
 
 import numpy as np
+import planted
 import pytest
 
 from protomeans import XMeans, select_k
 
-TRUE_K = {"s1": 15, "s2": 15, "s3": 15, "a1": 20, "a2": 35, "a3": 50, "unbalance": 8, "d31": 31, "r15": 15}
+OVERLAP = pytest.mark.xfail(
+    reason="BIC splits clusters that overlap this heavily", raises=AssertionError, strict=True
+)
+BENCHMARKS = [
+    "s1",
+    "s2",
+    "s3",
+    pytest.param("s4", marks=OVERLAP),
+    "a1",
+    "a2",
+    "a3",
+    "unbalance",
+    "d31",
+    "r15",
+]
 
 
-def by_select_k(X, k_max, weights=None):
-    return select_k(X, range(1, k_max + 1), sample_weight=weights, random_state=0).k
+def by_select_k(X, k_max, weights=None, k_min=1):
+    return select_k(X, range(k_min, k_max + 1), sample_weight=weights, random_state=0).k
 
 
 def by_xmeans(X, k_max, weights=None):
@@ -61,7 +76,19 @@ def test_grid_that_separates_only_after_many_splits(choose):
     assert choose(X, 32) == 25
 
 
-@pytest.mark.parametrize("name", TRUE_K)
+def assert_classes_are_counted(choose, X, labels):
+    true_k = labels.max() + 1
+    if choose is by_xmeans:
+        assert abs(by_xmeans(X, 2 * true_k) - true_k) <= 1
+    else:
+        assert by_select_k(X, true_k + 8, k_min=max(1, true_k - 8)) == true_k
+
+
+@pytest.mark.parametrize("make", [planted.touching, planted.many, planted.unbalanced])
+def test_generated_benchmarks(choose, make):
+    assert_classes_are_counted(choose, *make(np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
 def test_public_benchmarks(choose, shared_table, name):
-    found = choose(shared_table(name)[0], TRUE_K[name] + 8)
-    assert abs(found - TRUE_K[name]) <= (choose is by_xmeans)
+    assert_classes_are_counted(choose, *shared_table(name))

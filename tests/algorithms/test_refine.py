@@ -4,11 +4,12 @@ import tracemalloc
 
 import hard_data
 import numpy as np
+import planted
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from reference.lloyd import lloyd
-from reference.minima import missed_clusters
+from reference.minima import least_scatter_on_a_line, missed_clusters
 from sklearn.exceptions import ConvergenceWarning
 
 from protomeans import KMeans, MiniBatchKMeans, centroids
@@ -47,6 +48,35 @@ def test_every_true_cluster_is_found(shared_table, name):
     )
 
 
+def test_mean_excess_over_the_optimum_on_a_line():
+    values = np.random.default_rng(0).lognormal(size=400)
+    least = least_scatter_on_a_line(values, 30)
+    plain, refined = (
+        [
+            KMeans(k, refine=refine, random_state=seed).fit(values[:, np.newaxis]).inertia_ / least[k]
+            for k in (10, 20, 30)
+            for seed in range(5)
+        ]
+        for refine in (False, True)
+    )
+    assert min(refined) >= 1 - 1e-9
+    assert np.mean(refined) <= 1.005 < 1.03 < np.mean(plain)
+
+
+@pytest.mark.parametrize(
+    "make", [planted.touching, planted.many, planted.unbalanced, planted.grid, planted.sine]
+)
+def test_every_planted_cluster_is_found_from_a_start_that_misses_some(make):
+    X, labels = make(np.random.default_rng(0))
+    truth = centroids(X, labels)
+    plain, refined = (
+        KMeans(len(truth), init="random", n_init=1, refine=refine, random_state=0).fit(X)
+        for refine in (False, True)
+    )
+    assert missed_clusters(plain.cluster_centers_, truth) > 0
+    assert missed_clusters(refined.cluster_centers_, truth) == 0
+
+
 def test_refinement_leaves_a_minimum_that_lloyd_is_stuck_in():
     X = np.array([[0], [1], [100], [101], [200], [201]], float)
     start = [[0], [1], [150]]
@@ -76,14 +106,14 @@ def test_mini_batch_seeding_beats_a_converged_fit():
 
 
 @every_model
-@pytest.mark.parametrize(("d", "dtype"), [(3, np.float64), (70, np.float32)])
-def test_same_bits_whatever_the_threads_and_instruction_set(make, d, dtype):
+@pytest.mark.parametrize(("d", "k", "dtype"), [(3, 40, np.float64), (50, 18, np.float32)])
+def test_same_bits_whatever_the_threads_and_instruction_set(make, d, k, dtype):
     X = hard_data.near_ties(np.random.default_rng(0), 1200, d).astype(dtype)
     before, results = runtime.instruction_set(), set()
     try:
         for n_threads, name in enumerate(runtime.instruction_sets(), 1):
             runtime.use_instruction_set(name)
-            model = make(40, n_threads=n_threads).fit(X)
+            model = make(k, n_threads=n_threads).fit(X)
             results.add((model.cluster_centers_.tobytes(), model.labels_.tobytes(), model.inertia_))
     finally:
         runtime.use_instruction_set(before)

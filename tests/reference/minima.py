@@ -85,3 +85,17 @@ def missed_clusters(centers, true_centers):
     return max(
         len(true_centers) - len(set(squared.argmin(axis=1))), len(centers) - len(set(squared.argmin(axis=0)))
     )
+
+
+def least_scatter_on_a_line(values, max_clusters):
+    """The optimum for each number of clusters. On a line a cluster is a run of the sorted values."""
+    values = np.sort(values)
+    runs = np.full((len(values) + 1, len(values) + 1), np.inf)  # [start, stop]: the scatter of that run
+    for start in range(len(values)):
+        steps = values[start:] - values[start]
+        runs[start, start + 1 :] = np.cumsum(steps**2) - np.cumsum(steps) ** 2 / np.arange(1, len(steps) + 1)
+    least, prefixes = {}, runs[0]
+    for n_clusters in range(1, max_clusters + 1):
+        least[n_clusters] = prefixes[-1]
+        prefixes = (prefixes[:, np.newaxis] + runs).min(axis=0)
+    return least

@@ -88,6 +88,15 @@ def test_groups_are_not_silently_ignored():
         PrototypeClassifierCV().fit(X, y, groups=y)
 
 
+def test_error_on_two_gaussians_is_near_the_least_possible():
+    """With means two deviations apart, the best rule errs on the 15.87% that lie beyond one deviation."""
+    labels = np.arange(3000) % 2
+    features = np.random.default_rng(1).normal(size=(3000, 2)) + np.outer(labels, [2, 0])
+    model = PrototypeClassifierCV(range(1, 21), cv=2, random_state=0).fit(features, labels)
+    assert model.cv_errors_[0] == pytest.approx(0.5, abs=0.01)
+    assert model.cv_errors_.min() == pytest.approx(0.1587, abs=0.02)
+
+
 def test_pima_error_is_near_that_of_the_lecture_notes(shared_table):
     features, labels = shared_table("pima")
     model = PrototypeClassifierCV(range(1, 21), cv=2, random_state=0).fit(

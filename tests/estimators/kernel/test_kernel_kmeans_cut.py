@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import planted
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
@@ -24,6 +25,14 @@ def cut(n_clusters=2, **options):
 @pytest.mark.parametrize("name", ["jain", "spiral", "flame", "atom", "chainlink", "ring"])
 def test_public_shapes(shared_table, name):
     X, truth = shared_table(name)
+    assert adjusted_rand_score(truth, cut(truth.max() + 1).fit_predict(X)) >= 0.95
+
+
+@pytest.mark.parametrize(
+    "make", [planted.spirals, planted.linked_rings, planted.core_in_shell, planted.uneven_crescents]
+)
+def test_generated_shapes(make):
+    X, truth = make(np.random.default_rng(0))
     assert adjusted_rand_score(truth, cut(truth.max() + 1).fit_predict(X)) >= 0.95
 
 
