@@ -9,7 +9,6 @@ from reference import minima as reference
 
 from protomeans._algorithms.minibatch.batches import Stepper, one_pass
 from protomeans._algorithms.minibatch.moving_average import places_in_line
-from protomeans._algorithms.refine.swaps import moving_means
 from protomeans._algorithms.refine.ward import merged_centers
 from protomeans._kernels.assign.neighbors import nearest_centers
 from protomeans._kernels.moves.row_moves import RowMoves
@@ -109,7 +108,7 @@ def labelled(seed, d, k, weighted, container=np.asarray):
     X[:, 1:] *= rng.random((48, d - 1)) < 0.6
     weights = rng.uniform(0.1, 3, 48) * (np.arange(48) != 40) if weighted else np.ones(48)
     source = make_source(container(X), weights if weighted else None)
-    return X, labels, weights, RowMoves(moving_means(source, labels, k), labels, 16)
+    return X, labels, weights, RowMoves(source.moving_means(labels, k), labels, 16)
 
 
 @every_container

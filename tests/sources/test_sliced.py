@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
 from protomeans import TSVQ, KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
-from protomeans._sources import row_cache, sliced
+from protomeans._sources import sliced
 from protomeans._validation.data import make_source
 
 EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
@@ -88,7 +88,7 @@ def test_every_start(init, algorithm, small_blocks):
 
 @pytest.mark.parametrize(("dtype", "memory_limit"), [("f8", None), ("f8", 0), ("u1", 0), (">f4", 0)])
 def test_refinement_gives_the_same_bits_however_few_rows_fit(dtype, memory_limit, monkeypatch):
-    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr(sliced, "_PIECE_BYTES", 1000)
     monkeypatch.setattr("protomeans._algorithms.refine.swaps._MOST_PASSES", 30)
     rng = np.random.default_rng(0)
     X, weights = rng.uniform(0, 255, (500, 6)).astype(dtype), rng.integers(4, size=500)
@@ -97,11 +97,11 @@ def test_refinement_gives_the_same_bits_however_few_rows_fit(dtype, memory_limit
 
 
 def test_one_pass_brings_the_rows_of_a_cluster_and_of_those_nearest(monkeypatch):
-    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 8 * 300)
+    monkeypatch.setattr(sliced, "_PIECE_BYTES", 8 * 300)
     labels = np.int32(np.arange(1000) % 10)
     X = (labels + np.linspace(0, 0.1, 1000))[:, np.newaxis]
     source = make_source(stored := Stored(X), memory_limit=0)
-    cache = row_cache.RowCache(source, labels, centroids(X, labels))
+    cache = sliced.RowCache(source.X, source.spare_bytes(), labels, centroids(X, labels))
     for cluster, held in (4, [3, 4, 5]), (9, [3, 4, 5, 7, 8, 9]), (0, [0, 1, 2, 7, 8, 9]):
         stored.reads.clear()
         cache.load(np.flatnonzero(labels == cluster))
@@ -111,7 +111,7 @@ def test_one_pass_brings_the_rows_of_a_cluster_and_of_those_nearest(monkeypatch)
 
 
 def test_a_failed_read_during_the_swaps_reaches_the_caller(monkeypatch):
-    monkeypatch.setattr(row_cache, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr(sliced, "_PIECE_BYTES", 1000)
     X = np.random.default_rng(0).uniform(size=(100, 6))
     model = KMeans(4, refine=True, random_state=0, memory_limit=0).fit(counted := Stored(X))
     with pytest.raises(OSError, match="disk is gone"):

@@ -3,23 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
+import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
-from protomeans._algorithms.restarts import Runs, best_of, same_clusters
-from protomeans._arrays import Floats
-from protomeans._sources.source import Partition
+from protomeans._arrays import Doubles, Floats, Labels
+from protomeans._sources.source import BasicSource
 
 
-class Partitionable(Protocol):
-    """All that the loop asks of a source. Dask's source offers this, but not the whole of `Source`."""
+class Outcome(Protocol):
+    """How a run ended."""
 
-    def partition(self, n_clusters: int) -> Partition: ...
+    @property
+    def labels(self) -> Labels: ...
+
+    @property
+    def inertia(self) -> float: ...
+
+    @property
+    def cluster_weights(self) -> Doubles: ...
 
 
-AnySource = TypeVar("AnySource", bound=Partitionable)
+AnyOutcome = TypeVar("AnyOutcome", bound=Outcome)
+AnySource = TypeVar("AnySource", bound=BasicSource)
+
+
+@dataclass(frozen=True)
+class Runs(Generic[AnyOutcome]):
+    """The best run, and the objective of every run in order."""
+
+    best: AnyOutcome
+    inertias: Doubles
+
+
+def same_clusters(first: Outcome, second: Outcome) -> bool:
+    """Whether rows that share a cluster in the first run share one in the second, whatever its number."""
+    renumbering = np.zeros(len(first.cluster_weights), second.labels.dtype)
+    renumbering[first.labels] = second.labels
+    return np.array_equal(renumbering[first.labels], second.labels)
 
 
 def kmeans(
@@ -49,3 +73,20 @@ def kmeans(
         )
 
     return best_of(run, n_init, are_same)
+
+
+def best_of(
+    run: Callable[[], AnyOutcome],
+    n_init: int,
+    are_same: Callable[[AnyOutcome, AnyOutcome], bool] = same_clusters,
+) -> Runs[AnyOutcome]:
+    """Make `n_init` runs, or one where there are fewer distinct rows than clusters."""
+    best = run()
+    inertias = [best.inertia]
+    while len(inertias) < n_init and best.cluster_weights.all():
+        latest = run()
+        inertias.append(latest.inertia)
+        # Rounding must not decide between two numberings of the same clusters.
+        if latest.inertia < best.inertia and not are_same(latest, best):
+            best = latest
+    return Runs(best, np.array(inertias))

@@ -110,10 +110,13 @@ class UnitRows:
     def __init__(self, flat: Source, is_zero: Flags) -> None:
         self._flat, self.X, self.is_zero = flat, flat.X, is_zero
         self.n_rows, self.n_features, self.n_threads = flat.n_rows, flat.n_features, flat.n_threads
-        self.dtype, self.weights = flat.dtype, flat.weights
+        self.dtype, self.weights, self.n_bytes = flat.dtype, flat.weights, flat.n_bytes
+        self.dense_rows, self.has_random_access = flat.dense_rows, flat.has_random_access
+        self.nonfinite_error, self.moving_means = flat.nonfinite_error, flat.moving_means
         self.take, self.distances, self.inertia = flat.take, flat.distances, flat.inertia
         self.moments, self.feature_summary, self.seeder = flat.moments, flat.feature_summary, flat.seeder
-        self.subset, self.reweighted = flat.subset, flat.reweighted  # flat, as the seedings that use them are
+        # These two give flat sources. Only seedings use them, and `on_sphere` rescales what those return.
+        self.subset, self.reweighted = flat.subset, flat.reweighted
 
     def nearest(self, centers: Floats) -> Labels:
         labels = self._flat.nearest(centers)

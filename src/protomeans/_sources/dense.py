@@ -5,7 +5,7 @@ from __future__ import annotations
 import mmap
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +15,18 @@ from protomeans._kernels.assign.packing import Codebook, Packing
 from protomeans._kernels.core import distances
 from protomeans._kernels.core.rows import Rows, SlicedRows
 from protomeans._kernels.core.sums import ClusterSums
+from protomeans._kernels.moves.moving_means import DenseMeans
 from protomeans._machine import require_memory
 from protomeans._sources import budget
-from protomeans._sources.float_range import check_underflow, nonfinite_value_error, overflow_error
+from protomeans._sources.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
 from protomeans._sources.refill import refilled_labels
 from protomeans._sources.seed_filters import MOST_CANDIDATES, GreedyChoice
 from protomeans._sources.seeder import DistanceSeeder
-from protomeans._sources.sliced import BlockCache, SlicedArray
+from protomeans._sources.sliced import BlockCache, RowCache, SlicedArray
 from protomeans._sources.source import (
     DEFAULT_SETTINGS,
     Moments,
     Settings,
-    Source,
     center_dtype,
     total_scatter,
     whole_moments,
@@ -54,7 +54,12 @@ class DenseSource:
         else:
             self.rows, self._block_bytes = Rows(X, weights, n_threads), 0
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
-        self.dtype = center_dtype(X.dtype)
+        self.dtype, self.n_bytes = center_dtype(X.dtype), X.nbytes
+        self.has_random_access = not isinstance(X, SlicedArray)
+
+    @property
+    def dense_rows(self) -> Rows:
+        return self.rows
 
     def take(self, rows: Indices) -> Floats:
         taken = np.ascontiguousarray(self.X[rows], dtype=self.dtype)
@@ -106,6 +111,11 @@ class DenseSource:
         if self.weights is not None and not self.weights.all() and self._first_nonfinite() is not None:
             raise self.nonfinite_error()
         return Moments(sums.weights, sums.means, sums.scatters)
+
+    def moving_means(self, labels: Labels, n_clusters: int) -> DenseMeans:
+        moments = self.moments(labels, n_clusters)
+        cache = None if self.fits_in_memory() else RowCache(self.X, self.spare_bytes(), labels, moments.means)
+        return DenseMeans(self.rows, moments.means, moments.weights, cache)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         whole = whole_moments(self)
@@ -160,7 +170,7 @@ class DenseSource:
 
     def fits_in_memory(self) -> bool:
         """False for rows read by slices, and for a file too large to stay in the page cache."""
-        if isinstance(self.X, SlicedArray):
+        if not self.has_random_access:
             return False
         owner: Any = self.X
         while isinstance(owner, np.ndarray):  # The checks of X leave a plain view of a np.memmap.
@@ -168,19 +178,16 @@ class DenseSource:
         return not isinstance(owner, mmap.mmap) or self.X.nbytes < budget.usable_memory()
 
     def finite(self, value: float) -> float:
-        if not value < np.inf:
-            raise self.nonfinite_error()
-        return value
+        return finite(value, self.nonfinite_error)
 
     def nonfinite_error(self) -> ValueError:
-        """Why a result is not finite."""
         found = self._first_nonfinite()
         return overflow_error() if found is None else nonfinite_value_error(*found)
 
     def _first_nonfinite(self) -> tuple[int, int, float] | None:
         for start, block in self._blocks():
-            if not (finite := np.isfinite(block)).all():
-                row, column = np.unravel_index(np.argmin(finite), block.shape)
+            if not (is_finite := np.isfinite(block)).all():
+                row, column = np.unravel_index(np.argmin(is_finite), block.shape)
                 return start + int(row), int(column), float(block[row, column])
         return None
 
@@ -188,11 +195,6 @@ class DenseSource:
         step = _BLOCK_VALUES // self.n_features + 1
         for start in range(0, self.n_rows, step):
             yield start, np.ascontiguousarray(self.X[start : start + step], dtype=np.float64)
-
-
-def is_array_source(source: Source) -> TypeGuard[DenseSource]:
-    """Whether the kernels can read its rows in place, in any order."""
-    return isinstance(source, DenseSource) and isinstance(source.X, np.ndarray)
 
 
 class DensePartition:

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
-from protomeans._arrays import Doubles
-from protomeans._sources.source import Moments
+from protomeans._sources.source import BasicSource, Moments
 
 _SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
-
-
-class _Summarised(Protocol):
-    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]: ...
 
 
 def nonfinite_value_error(row: int, column: int, value: float) -> ValueError:
@@ -32,14 +27,14 @@ def overflow_error() -> ValueError:
     )
 
 
-def finite(value: float) -> float:
-    """A result computed from rows that are known to be finite."""
+def finite(value: float, make_error: Callable[[], ValueError] = overflow_error) -> float:
+    """The value, unless it is NaN or infinity. The default error suits rows that are known to be finite."""
     if not value < np.inf:
-        raise overflow_error()
+        raise make_error()
     return value
 
 
-def check_underflow(source: _Summarised, inertia: float, moments: Moments) -> None:
+def check_underflow(source: BasicSource, inertia: float, moments: Moments) -> None:
     """Refuse rows too close together or too light. They are read only if the inertia is suspect."""
     total_weight = float(moments.weights.sum())
     if inertia >= _SMALLEST_SPREAD**2 * max(total_weight, 1) * moments.means.shape[1]:

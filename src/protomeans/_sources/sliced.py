@@ -1,4 +1,7 @@
-"""Arrays that can only be sliced, such as those of h5py and Zarr, read a block of rows at a time."""
+"""Rows that stay in a file: arrays that can only be sliced, as those of h5py and Zarr, and two caches.
+
+`BlockCache` serves the passes that read the rows in order, and `RowCache` those that go cluster by cluster.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._arrays import Array
+from protomeans._arrays import Array, Doubles, Indices, Labels
 from protomeans._machine import require_memory
 from protomeans._sources import budget
 
-_BLOCK_BYTES = 1 << 21  # for each thread: enough to hide the cost of a call to the library
+_BLOCK_BYTES = 1 << 21  # A read of this much for each thread hides the cost of a call to the library.
 _CACHE_BYTES = 1 << 24
+_PIECE_BYTES = 1 << 21  # `RowCache` copies this much at a time, and each half of its table holds no less.
+_FEWEST_ROWS = 16  # The kernel that reads a `RowCache` holds this many rows at once.
+_INDEX_BYTES_PER_ROW = 32  # `RowCache` spends this on the rows' places and on choosing what to load.
 
 
 def is_sliced(X: Any) -> bool:
@@ -140,6 +146,45 @@ class BlockCache:
                 self._blocks.popitem(last=False)
             self._blocks[first] = self._array.read(first, self.end_of(row))
         return first, self._blocks[first]
+
+
+class RowCache:
+    """Keeps the rows of some clusters in `table`. `places` has each row's place there, or -1.
+
+    A cluster's rows lie all over the file, so to fetch them costs a pass, which may as well bring those of
+    the clusters nearby. Each load replaces the older half of the table, and goes by `labels` and `means`
+    as they are at that moment.
+    """
+
+    def __init__(self, X: Array | SlicedArray, spare_bytes: int, labels: Labels, means: Doubles) -> None:
+        self._X, self._labels, self._means = X, labels, means
+        n_rows, n_features = X.shape
+        row_bytes = n_features * X.dtype.itemsize
+        self._piece_rows = max(_PIECE_BYTES // row_bytes, _FEWEST_ROWS)
+        most_rows = max((spare_bytes - _INDEX_BYTES_PER_ROW * n_rows) // row_bytes, 2 * self._piece_rows)
+        self._load_rows = n_rows if most_rows >= n_rows else most_rows // 2
+        self._next_place = 0
+        self.table: Array = np.empty((min(2 * self._load_rows, n_rows), n_features), X.dtype)
+        self.places: Indices = np.full(n_rows, -1, np.intp)
+
+    def load(self, rows: Indices) -> None:
+        """Read as many of these rows of one cluster as fit and, while there is room, the nearest clusters."""
+        first, end = self._next_place, self._next_place + self._load_rows
+        wanted = self._neighborhood(rows[: self._load_rows])
+        self.places[(first <= self.places) & (self.places < end)] = -1
+        for start in range(0, len(wanted), self._piece_rows):
+            piece = wanted[start : start + self._piece_rows]
+            self.table[first + start : first + start + len(piece)] = self._X[piece]
+            self.places[piece] = np.arange(first + start, first + start + len(piece))
+        self._next_place = end % len(self.table)
+
+    def _neighborhood(self, rows: Indices) -> Indices:
+        """These rows and enough from the nearest clusters to make up a load, in ascending order."""
+        with np.errstate(all="ignore"):
+            spacing = np.square(self._means - self._means[self._labels[rows[0]]]).sum(axis=1)
+        ranks = np.argsort(np.argsort(spacing)).astype(np.int32)[self._labels]
+        ranks[rows] = -1
+        return np.sort(np.argpartition(ranks, self._load_rows - 1)[: self._load_rows])
 
 
 def _chunk_ends(stored: Any, n_rows: int) -> Sequence[int] | None:

@@ -12,6 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._kernels.core.rows import Rows
+from protomeans._kernels.moves.moving_means import MovingMeans
 
 
 @dataclass(frozen=True)
@@ -84,15 +86,41 @@ class Seeder(Protocol):
         """The row of positive weight with the largest D, the lowest on a tie."""
 
 
-class Source(Protocol):
-    """Weighted rows. `X` stores them, `dtype` is that of their centres, and `weights` is None for all 1."""
+class BasicSource(Protocol):
+    """All that Lloyd's iteration needs. A Dask array offers only this, as its rows stay on the workers."""
 
-    X: Any
     n_rows: int
     n_features: int
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The dtype of the centres."""
+
+    def partition(self, n_clusters: int) -> Partition:
+        """A new partition with no row assigned yet."""
+
+    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+        """Each feature's weighted mean and standard deviation, and its range over rows that have weight."""
+
+
+class Source(BasicSource, Protocol):
+    """Weighted rows on this machine: in an array, in a sparse matrix or in a file."""
+
+    X: Any
+    weights: Doubles | None  # None stands for a weight of 1 on every row.
     n_threads: int
-    dtype: np.dtype[Any]
-    weights: Doubles | None
+    n_bytes: int  # This counts the stored values of X.
+    has_random_access: bool  # It is False where rows can be read only a slice at a time.
+
+    @property
+    def dense_rows(self) -> Rows | None:
+        """The rows as the dense kernels read them, or None if they are sparse.
+
+        A method with a kernel of its own gives it these, and otherwise works through the calls below.
+        """
+
+    def nonfinite_error(self) -> ValueError:
+        """The error to raise when a kernel's result is not finite. It names a bad value, if X has one."""
 
     def take(self, rows: Indices) -> Floats:
         """A dense copy of some rows, in `dtype`."""
@@ -118,11 +146,8 @@ class Source(Protocol):
     def moments(self, labels: Labels, n_clusters: int) -> Moments:
         """The clusters of a given labelling."""
 
-    def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-        """Each feature's weighted mean and standard deviation, and its range over rows that have weight."""
-
-    def partition(self, n_clusters: int) -> Partition:
-        """A new partition with no row assigned yet."""
+    def moving_means(self, labels: Labels, n_clusters: int) -> MovingMeans:
+        """The means of a given labelling, in a form that a kernel can update one row at a time."""
 
     def seeder(self, n_seeds: int) -> Seeder:
         """A new seeder with no row chosen yet."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
+from protomeans._kernels.moves.moving_means import SparseMeans
 from protomeans._kernels.sparse.nearest import SparseNearest
 from protomeans._kernels.sparse.rows import SparseCenters, SparseRows
 from protomeans._kernels.sparse.seeding import SparseSeedDistances
@@ -26,11 +27,15 @@ _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features t
 class SparseSource:
     """`X`, read in place, is tidy: CSR of float32 or float64, with ascending columns and no stored zero."""
 
+    dense_rows = None
+    has_random_access = True
+
     def __init__(self, X: Any, weights: Doubles | None = None, settings: Settings = DEFAULT_SETTINGS) -> None:
         self.X, self.weights, self.settings, self.n_threads = X, weights, settings, settings.n_threads
         self.rows = SparseRows(X.indptr, X.indices, X.data, X.shape[1], weights, self.n_threads)
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
         self.dtype: np.dtype[Any] = X.dtype
+        self.n_bytes: int = X.nnz * X.dtype.itemsize
         if not self.rows.norms.max() < np.inf:
             raise self._row_error(int(np.argmin(np.isfinite(self.rows.norms))))
 
@@ -78,6 +83,10 @@ class SparseSource:
         finite(sums.scatters.max())
         return Moments(sums.weights, sums.means, sums.scatters)
 
+    def moving_means(self, labels: Labels, n_clusters: int) -> SparseMeans:
+        moments = self.moments(labels, n_clusters)
+        return SparseMeans(self.rows, moments.means, moments.weights)
+
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         whole = whole_moments(self)
         mean, total_weight = whole.means[0], whole.weights[0]
@@ -113,6 +122,10 @@ class SparseSource:
                 return seeds.choose(candidates)
 
         return DistanceSeeder(seeds, add_best, self.weights)
+
+    def nonfinite_error(self) -> ValueError:
+        """The rows were checked when the source was made, so the cause is an overflow."""
+        return overflow_error()
 
     def _require_centers(self, count: int, bytes_per_value: int) -> None:
         n_bytes = count * self.n_features * bytes_per_value

@@ -30,9 +30,8 @@ def is_whole(source: Source, rows: Indices) -> bool:
 
 
 def is_large(source: Source, rows: Indices) -> bool:
-    """Whether a copy, with the working memory of its fit, would pass half the size of X."""
-    n_values = getattr(source.X, "nnz", source.n_rows * source.n_features)
-    return not budget.may_copy_rows(n_values * source.X.dtype.itemsize, source.n_rows, len(rows))
+    """Whether a copy of these rows would break the memory budget."""
+    return not budget.may_copy_rows(source.n_bytes, source.n_rows, len(rows))
 
 
 def variance_share(source: Source, rows: Indices) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from protomeans._algorithms.seeding.starts import SEEDINGS, SPREAD_OUT, Seeding
 from protomeans._arrays import Floats
 from protomeans._machine import require_memory
-from protomeans._sources.source import Source
+from protomeans._sources.source import BasicSource
 from protomeans._validation.arrays import check_centers
 from protomeans._validation.caller import warn
 from protomeans._validation.read_only import read_only
@@ -24,12 +24,15 @@ InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
 def make_seeding(init: Any, data: Any) -> Seeding:
     """Turn `init` into a seeding. A callable `init` will be given `data`, the source's X, read-only."""
-    if isinstance(init, str):
-        return SEEDINGS[init]
+    return SEEDINGS[init] if isinstance(init, str) else callers_seeding(init, data)
+
+
+def callers_seeding(init: Any, data: Any) -> Callable[[BasicSource, int, RandomState], Floats]:
+    """The seeding for an `init` that is an array or a callable. It reads no row, so it suits any source."""
     if not callable(init):
         return lambda source, n_clusters, rng: _given_centers(init, "init", source, n_clusters)
 
-    def call(source: Source, n_clusters: int, rng: RandomState) -> Floats:
+    def call(source: BasicSource, n_clusters: int, rng: RandomState) -> Floats:
         centers = init(read_only(data), n_clusters, random_state=rng)
         return _given_centers(centers, "the result of init", source, n_clusters)
 
@@ -66,7 +69,7 @@ def check_given_centers(given: Any, name: str, dtype: np.dtype[Any] | None = Non
     return check_centers(dense_values(given, name), name, dtype)
 
 
-def _given_centers(given: Any, name: str, source: Source, n_clusters: int) -> Floats:
+def _given_centers(given: Any, name: str, source: BasicSource, n_clusters: int) -> Floats:
     centers = check_given_centers(given, name, source.dtype)
     if centers.shape != (n_clusters, source.n_features):
         raise ValueError(

@@ -39,7 +39,7 @@ def assert_same_tree(first, second):
 )
 def test_tree_matches_the_reference(dtype, weights, parameters, batched, monkeypatch):
     if not batched:
-        monkeypatch.setattr(bisection, "_can_batch", lambda source, rules: False)
+        monkeypatch.setattr(bisection, "_rows_to_batch", lambda source, rules: None)
     rows = X.astype(dtype)
     model = TSVQ(19, random_state=5, **parameters).fit(rows, sample_weight=weights)
     nodes = tsvq(rows, 19, 5, weights, **parameters)

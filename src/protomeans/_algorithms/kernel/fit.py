@@ -17,7 +17,7 @@ from protomeans._algorithms.kernel.neighbors import distinct_rows, neighbor_grap
 from protomeans._algorithms.kernel.relabel import Run, relabel
 from protomeans._algorithms.kernel.space import Space, cut_space, plain_space, reciprocal
 from protomeans._algorithms.kernel.starts import plusplus_partition, random_partition
-from protomeans._algorithms.restarts import Runs, best_of
+from protomeans._algorithms.kmeans import Runs, best_of
 from protomeans._arrays import Doubles, Labels
 from protomeans._machine import require_memory
 from protomeans._sources import budget

@@ -9,8 +9,9 @@ from numpy.random import RandomState
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._kernels.assign.packing import Codebook, Packing
+from protomeans._kernels.core.rows import Rows
 from protomeans._kernels.moves.batch_step import BatchStep
-from protomeans._sources.dense import DenseSource, is_array_source
+from protomeans._sources.float_range import finite
 from protomeans._sources.source import Source
 
 _PANEL = 16  # consecutive rows that share their candidates
@@ -41,11 +42,12 @@ def one_pass(source: Source, rng: RandomState) -> Indices:
 
 
 class Stepper:
-    """Makes steps on batches of one source. An array in memory is read in place."""
+    """Makes steps on batches of one source. Dense rows are read in place where that is possible."""
 
     def __init__(self, source: Source, n_clusters: int) -> None:
-        self.source = source
-        self.in_place = _DenseStepper(source, n_clusters) if is_array_source(source) else None
+        self.source, self.in_place = source, None
+        if source.dense_rows is not None and source.has_random_access:
+            self.in_place = _DenseStepper(source, source.dense_rows, n_clusters)
 
     def step(
         self,
@@ -64,8 +66,8 @@ class Stepper:
         """
         if self.in_place is not None:
             labels, tallies = self.in_place.step(rows, centers, masses, weights, near, halves)
-        elif isinstance(batch := self.source.subset(rows, weights), DenseSource):
-            stepper = _DenseStepper(batch, len(centers))
+        elif (batch := self.source.subset(rows, weights)).dense_rows is not None:
+            stepper = _DenseStepper(batch, batch.dense_rows, len(centers))
             labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, near, halves)
         else:
             labels, tallies = _step_on_source(batch, centers, masses, near, halves)
@@ -73,9 +75,9 @@ class Stepper:
 
 
 class _DenseStepper:
-    def __init__(self, source: DenseSource, n_clusters: int) -> None:
+    def __init__(self, source: Source, rows: Rows, n_clusters: int) -> None:
         self.source = source
-        self.codebook = Codebook(Packing(source.rows), n_clusters)
+        self.codebook = Codebook(Packing(rows), n_clusters)
         self.kernel = BatchStep(self.codebook)
 
     def step(
@@ -93,7 +95,7 @@ class _DenseStepper:
         except FloatingPointError:
             raise self.source.nonfinite_error() from None
         tallies = self.kernel.pull(centers, masses, weights, halves)
-        self.source.finite(float(tallies.max()) * len(centers))
+        finite(float(tallies.max()) * len(centers), self.source.nonfinite_error)
         return labels, tallies
 
 

@@ -15,12 +15,8 @@ from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.refine.ward import cheapest_mergers
 from protomeans._arrays import Floats, Labels
 from protomeans._kernels.assign.neighbors import nearest_centers
-from protomeans._kernels.moves.moving_means import DenseMeans, MovingMeans, SparseMeans
 from protomeans._kernels.moves.row_moves import RowMoves
-from protomeans._sources.dense import DenseSource
-from protomeans._sources.row_cache import RowCache
 from protomeans._sources.source import Source
-from protomeans._sources.sparse import SparseSource
 
 # The work allowed, in passes over the rows: as many as read _VALUES values, within these limits.
 _FEWEST_PASSES, _MOST_PASSES, _VALUES = 40, 300, 1 << 26
@@ -41,20 +37,11 @@ def swapped_centers(
     return source.moments(best, len(start.centers)).means.astype(start.centers.dtype, copy=False)
 
 
-def moving_means(source: Source, labels: Labels, n_clusters: int) -> MovingMeans:
-    moments = source.moments(labels, n_clusters)
-    if isinstance(source, SparseSource):
-        return SparseMeans(source.rows, moments.means, moments.weights)
-    assert isinstance(source, DenseSource)
-    cache = None if source.fits_in_memory() else RowCache(source, labels, moments.means)
-    return DenseMeans(source.rows, moments.means, moments.weights, cache)
-
-
 def _best_labels(
     source: Source, start: Clustering, rng: RandomState, on_progress: Callable[[float, float], None]
 ) -> Labels:
     n_clusters, labels = len(start.centers), start.labels.copy()
-    moves = RowMoves(moving_means(source, labels, n_clusters), labels, 8 if source.n_features <= 3 else 16)
+    moves = RowMoves(source.moving_means(labels, n_clusters), labels, 8 if source.n_features <= 3 else 16)
     n_passes = _VALUES // (source.n_rows * (source.n_features + 8))
     allowance = source.n_rows * min(max(n_passes, _FEWEST_PASSES), _MOST_PASSES)
     typical_error = start.inertia / n_clusters

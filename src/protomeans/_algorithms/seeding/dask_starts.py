@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.random import RandomState
@@ -79,7 +78,7 @@ def _repeated(rows: Floats, count: int) -> Floats:
     return rows[np.arange(count) % len(rows)]
 
 
-DASK_SEEDINGS: dict[str, Callable[[Any, int, RandomState], Floats]] = {
+DASK_SEEDINGS: dict[str, Callable[[DaskSource, int, RandomState], Floats]] = {
     "k-means++": parallel_plusplus,
     "random": random_rows,
     "farthest": farthest_rows,

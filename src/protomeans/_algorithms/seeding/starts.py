@@ -15,7 +15,7 @@ from numpy.random import RandomState
 from protomeans._algorithms.minibatch.moving_average import moving_average_centers
 from protomeans._arrays import Floats, Indices
 from protomeans._machine import require_memory
-from protomeans._sources.source import Source, row_weights
+from protomeans._sources.source import BasicSource, Source, row_weights
 
 # Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
 Seeding: TypeAlias = Callable[[Source, int, RandomState], Floats]
@@ -60,7 +60,7 @@ def random_partition_means(source: Source, n_clusters: int, rng: RandomState) ->
     return source.moments(labels, n_clusters).means[labels[founders]].astype(source.dtype, copy=False)
 
 
-def uniform_points(source: Source, n_clusters: int, rng: RandomState) -> Floats:
+def uniform_points(source: BasicSource, n_clusters: int, rng: RandomState) -> Floats:
     """mean + sd·U[-1, 1] for each feature, kept inside the feature's range."""
     mean, deviation, lowest, highest = source.feature_summary()
     points = mean + deviation * rng.uniform(-1, 1, (n_clusters, source.n_features))

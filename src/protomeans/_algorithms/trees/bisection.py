@@ -12,8 +12,9 @@ import numpy as np
 
 from protomeans._algorithms.lloyd import lloyd
 from protomeans._arrays import Array, Doubles, Floats, Indices
+from protomeans._kernels.core.rows import Rows
 from protomeans._kernels.trees.halves import Halves, divide, draw
-from protomeans._sources.dense import DenseSource
+from protomeans._sources.float_range import finite
 from protomeans._sources.source import Moments, Source, row_weights
 from protomeans._sources.subsets import copied
 
@@ -61,15 +62,14 @@ class Split:
 
 def batch_size(source: Source, rules: Rules) -> int:
     """The most cells that `bisect` should be given at once."""
-    return max(_BATCH_VALUES // source.n_features, 2) if _can_batch(source, rules) else 1
+    return 1 if _rows_to_batch(source, rules) is None else max(_BATCH_VALUES // source.n_features, 2)
 
 
 def bisect(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rules) -> list[Split | None]:
     """Each cell's best run that the rules allow, if any. `fractions` has shape (n_cells, n_init, 2)."""
     seeds = [_seeds(source, cells, fractions[:, run], rules) for run in range(rules.n_init)]
-    if _can_batch(source, rules):
-        assert isinstance(source, DenseSource)
-        batch = _Batch(source, cells)
+    if (dense_rows := _rows_to_batch(source, rules)) is not None:
+        batch = _Batch(source, dense_rows, cells)
         runs = [batch.run(rows, rules) for rows in seeds]
     else:
         runs = [
@@ -78,8 +78,9 @@ def bisect(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rul
     return [_best(splits, rules) for splits in zip(*runs, strict=True)]
 
 
-def _can_batch(source: Source, rules: Rules) -> bool:
-    return isinstance(source, DenseSource) and isinstance(rules.init, str)
+def _rows_to_batch(source: Source, rules: Rules) -> Rows | None:
+    """The kernel that splits many cells at once needs dense rows, and seeds that are among them."""
+    return None if callable(rules.init) else source.dense_rows
 
 
 def _best(splits: Sequence[Split | None], rules: Rules) -> Split | None:
@@ -124,11 +125,11 @@ def _shift_limit(cell: Cell, tol: float) -> float:
 class _Batch:
     """Many cells as one `Partition`, in which a row of cell j chooses between clusters 2j and 2j + 1."""
 
-    def __init__(self, source: DenseSource, cells: Sequence[Cell]) -> None:
+    def __init__(self, source: Source, rows: Rows, cells: Sequence[Cell]) -> None:
         self.source, self.cells = source, cells
         members = np.concatenate([cell.rows for cell in cells])
         self.starts = np.cumsum([0, *(len(cell.rows) for cell in cells)], dtype=np.intp)
-        self.halves = halves = Halves(source.rows, members, self.starts, source.dtype == np.float64)
+        self.halves = halves = Halves(rows, members, self.starts, source.dtype == np.float64)
         self.labels = halves.labels
         self.moments = Moments(halves.weights, halves.means, halves.distortions)
 
@@ -158,7 +159,7 @@ class _Batch:
         """No row may leave its cell, so there is none to give."""
 
     def objective(self, centers: Floats) -> float:
-        return self.source.finite(float(self.halves.distortions.sum()))
+        return finite(float(self.halves.distortions.sum()), self.source.nonfinite_error)
 
     inertia = objective
 

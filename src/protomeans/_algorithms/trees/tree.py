@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._kernels.trees import pairs
-from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Source
 
 
@@ -97,10 +96,10 @@ def descend(tree: Tree, source: Source) -> Labels:
     # For each node but the root: the split that divides it, or the complement of its label.
     onward = ((tree.children[1:, 0] - 1) // 2).astype(np.int32)
     onward[tree.leaves - 1] = ~np.arange(len(tree.leaves))
-    if not isinstance(source, DenseSource):
+    if source.dense_rows is None:
         return _descend_by_levels(source, tree.centers[1:], onward)
     try:
-        return pairs.descend(source.rows, tree.centers[1:], onward)
+        return pairs.descend(source.dense_rows, tree.centers[1:], onward)
     except FloatingPointError:
         raise source.nonfinite_error() from None
 

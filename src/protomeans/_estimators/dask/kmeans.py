@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import RandomState
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.seeding.dask_starts import DASK_SEEDINGS
@@ -34,7 +35,7 @@ from protomeans._validation.parameters import (
     require_enough_rows,
 )
 from protomeans._validation.randomness import check_random_state
-from protomeans._validation.starts import count_runs, make_seeding
+from protomeans._validation.starts import callers_seeding, count_runs
 from protomeans._validation.tables.frames import check_same_columns
 
 
@@ -263,10 +264,10 @@ def _source(X: Any, table: Any, sample_weight: Any, settings: Settings) -> DaskS
     return DaskSource(table, as_weights(sample_weight, table), settings)
 
 
-def _seeding(init: Any, table: Any) -> Callable[..., Floats]:
+def _seeding(init: Any, table: Any) -> Callable[[DaskSource, int, RandomState], Floats]:
     if isinstance(init, str):
         return DASK_SEEDINGS[init]
-    return make_seeding(init, public_array(table) if callable(init) else table)
+    return callers_seeding(init, public_array(table) if callable(init) else table)
 
 
 def _local_init(init: Any) -> Any:

@@ -31,7 +31,7 @@ class _Centered(Protocol):
 
 
 class DaskSource:
-    """The part of `Source` that needs no array with an entry for each row on the client.
+    """A `BasicSource`. Nothing that has an entry for each row comes to the client.
 
     `table` has chunks of known size that hold whole rows, and `weights` has a chunk for each that is not
     empty. Where there is room, the chunks stay on the workers, with their bounds, while this source lives.
