@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator, RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
+from protomeans._algorithms.seeding.plusplus import plusplus
 from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._machine import require_memory
 from protomeans._sources.source import Partition, Source, whole_moments
@@ -93,10 +94,7 @@ def random_points(source: Source, n_clusters: int, rng: Stream) -> Floats:
 def plain_plusplus(source: Source, n_clusters: int, rng: Stream) -> Floats:
     """k-means++ with one candidate a step."""
     first = rng.integers(source.n_rows) if isinstance(rng, Generator) else rng.randint(source.n_rows)
-    seeder = source.seeder(n_clusters)
-    rows = [seeder.choose(np.array([first], np.intp))]
-    rows += [seeder.choose(seeder.draw(fraction)) for fraction in rng.random((n_clusters - 1, 1))]
-    return source.take(np.array(rows, np.intp))
+    return source.take(plusplus(source.seeder(n_clusters), int(first), rng.random((n_clusters - 1, 1))))
 
 
 def gaussian_points(source: Source, n_clusters: int, rng: Stream) -> Floats:

@@ -1,8 +1,12 @@
-"""Which rows an empty cluster is given."""
+"""Which rows an empty cluster is given: the farthest from its own centre, together with all its copies.
+
+The copies go along, so that repeating a row has the same effect as weighting it. A row stays where it is
+if it has no weight, or if leaving would empty its own cluster.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -11,6 +15,23 @@ from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._sources.source import Moments, Source
 
 _COMPARED_VALUES = 1 << 18
+
+
+def refills(
+    empty: Indices, sizes: Indices, candidates: Iterable[tuple[int, Indices]]
+) -> Iterator[tuple[Indices, int]]:
+    """Pair the `empty` clusters with the rows that they are given, for as long as there are candidates.
+
+    A candidate is a cluster and the copies of one row in it, and the farthest comes first. `sizes` counts
+    each cluster's rows of positive weight, and is lowered as they leave.
+    """
+    remaining = iter(candidates)
+    for cluster in empty.tolist():
+        for donor, copies in remaining:
+            if len(copies) < sizes[donor]:
+                sizes[donor] -= len(copies)
+                yield copies, cluster
+                break
 
 
 def refilled_labels(
@@ -22,8 +43,7 @@ def refilled_labels(
 ) -> Labels:
     """New labels that move the rows farthest from their centres into the empty clusters.
 
-    A row moves together with its copies, as a weighted row would. It stays if it has no weight, or if
-    that would empty its own cluster. Clusters remain empty only when all others hold one distinct row.
+    A cluster remains empty only if each of the others holds a single distinct row.
     `equal_to_first` is for a source that can compare rows without making them dense.
     """
     equal_to_first = equal_to_first or partial(_equal_to_first, source)
@@ -34,20 +54,21 @@ def refilled_labels(
     if source.weights is not None:
         squared[source.weights == 0] = -1
 
-    labels = labels.copy()
-    empty = np.flatnonzero(moments.weights == 0).tolist()[::-1]
-    for tied in farthest_first(squared, 2 * len(empty)):
-        while len(tied) and empty:
-            donor = labels[tied[0]]
-            is_copy = labels[tied] == donor
-            is_copy[is_copy] = equal_to_first(tied[is_copy])
-            copies, tied = tied[is_copy], tied[~is_copy]
-            if len(copies) < sizes[donor]:
-                sizes[donor] -= len(copies)
-                labels[copies] = empty.pop()
-        if not empty:
-            break
-    return labels
+    empty = np.flatnonzero(moments.weights == 0)
+
+    def candidates() -> Iterator[tuple[int, Indices]]:
+        for tied in farthest_first(squared, 2 * len(empty)):
+            while len(tied):
+                donor = labels[tied[0]]
+                is_copy = labels[tied] == donor
+                is_copy[is_copy] = equal_to_first(tied[is_copy])
+                yield donor, tied[is_copy]
+                tied = tied[~is_copy]
+
+    refilled = labels.copy()
+    for copies, cluster in refills(empty, sizes, candidates()):
+        refilled[copies] = cluster
+    return refilled
 
 
 def farthest_first(squared: Doubles, count: int) -> Iterator[Indices]:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.refine.refine import refine
+from protomeans._algorithms.seeding.plusplus import add_seeds, default_trials
 from protomeans._algorithms.seeding.starts import plusplus_rows
-from protomeans._arrays import Floats
-from protomeans._sources.source import Source
+from protomeans._arrays import Doubles, Floats, Indices
+from protomeans._sources.float_range import finite
+from protomeans._sources.seeder import PlainSeeder
+from protomeans._sources.source import Source, row_weights
 
 
 def sweep(source: Source, ks: Iterable[int], rng: RandomState, *, refined: bool) -> Iterator[Clustering]:
@@ -30,18 +33,15 @@ def sweep(source: Source, ks: Iterable[int], rng: RandomState, *, refined: bool)
 
 
 def _with_more_centers(source: Source, clustering: Clustering, k: int, rng: RandomState) -> Floats:
-    """Go on as greedy k-means++ would: draw a few rows in proportion to w·D, and add the best."""
-    weights = 1.0 if source.weights is None else source.weights
-    errors = weights * source.distances(clustering.centers, clustering.labels)
+    """Go on from the fitted centres as greedy k-means++ would from its seeds."""
     only_center = np.zeros(source.n_rows, np.int32)
-    centers = [clustering.centers]
-    for fractions in rng.random_sample((k - len(clustering.centers), 2 + int(math.log(k)))):
-        running = np.cumsum(errors)
-        if running[-1] == 0:
-            break
-        rows = source.take(np.searchsorted(running / running[-1], fractions, side="right"))[:, np.newaxis]
-        outcomes = ((np.minimum(errors, weights * source.distances(row, only_center)), row) for row in rows)
-        errors, row = min(outcomes, key=lambda outcome: outcome[0].sum())
-        centers.append(row)
-    # Once every row has a centre on it, the rest are repeats.
-    return np.resize(np.concatenate(centers), (k, source.n_features))
+
+    def distances_from(rows: Indices) -> Iterator[Doubles]:
+        return (source.distances(row[np.newaxis], only_center) for row in source.take(rows))
+
+    squared = source.distances(clustering.centers, clustering.labels)
+    seeder = PlainSeeder(distances_from, row_weights(source), squared, finite)
+    draws = rng.random_sample((k - len(clustering.centers), default_trials(k)))
+    # Once every row has a centre on it, nothing is left to draw, and the remaining centres are repeats.
+    rows = add_seeds(seeder, takewhile(lambda _: seeder.potential > 0, draws))
+    return np.resize(np.concatenate([clustering.centers, source.take(rows)]), (k, source.n_features))

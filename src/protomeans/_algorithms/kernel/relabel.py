@@ -7,13 +7,14 @@ from labels to labels.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from protomeans._algorithms.kernel.space import Centers, KernelPartition, Space
-from protomeans._arrays import Doubles, Labels
+from protomeans._arrays import Doubles, Indices, Labels
+from protomeans._sources.refill import refills
 
 # Rows are copies if their squared distance is below this share of their squared norms.
 _COPY_TOLERANCE = 1e-14
@@ -63,11 +64,16 @@ def relabel(
 
 def _refill(space: Space, labels: Labels, distances: Doubles, n_clusters: int) -> None:
     """Give each empty cluster the farthest row and its copies, unless they are all that their cluster has."""
-    has_mass = space.masses > 0
-    sizes = np.bincount(labels[has_mass], minlength=n_clusters)
-    empty = np.flatnonzero(sizes == 0).tolist()[::-1]
-    movable = has_mass.copy()
-    while empty and movable.any():
+    sizes = np.bincount(labels[space.masses > 0], minlength=n_clusters)
+    candidates = _farthest_first(space, labels, distances)
+    for copies, cluster in refills(np.flatnonzero(sizes == 0), sizes, candidates):
+        labels[copies] = cluster
+
+
+def _farthest_first(space: Space, labels: Labels, distances: Doubles) -> Iterator[tuple[int, Indices]]:
+    """Each distinct row's cluster and copies. Rows have no coordinates here, so distances identify copies."""
+    movable = space.masses > 0
+    while movable.any():
         row = int(np.argmax(np.where(movable, distances, -np.inf)))
         tolerance = _COPY_TOLERANCE * np.abs(space.squared_norms[row] + space.squared_norms)
         copies = np.abs(space.distances_from(np.array([row]))[0]) <= tolerance
@@ -76,9 +82,7 @@ def _refill(space: Space, labels: Labels, distances: Doubles, n_clusters: int) -
         copies &= movable & (labels == labels[row])
         copies[row] = True
         movable &= ~copies
-        if (count := np.count_nonzero(copies)) < sizes[labels[row]]:
-            sizes[labels[row]] -= count
-            labels[copies] = empty.pop()
+        yield labels[row], np.flatnonzero(copies)
 
 
 def _digest(labels: Labels) -> bytes:

@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -13,8 +12,8 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.minibatch.moving_average import moving_average_centers
+from protomeans._algorithms.seeding.plusplus import greedy_draws, plusplus, random_row
 from protomeans._arrays import Floats, Indices
-from protomeans._machine import require_memory
 from protomeans._sources.source import BasicSource, Source, row_weights
 
 # Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
@@ -22,21 +21,15 @@ Seeding: TypeAlias = Callable[[Source, int, RandomState], Floats]
 
 
 def plusplus_rows(source: Source, n_clusters: int, rng: RandomState, n_trials: int | None = None) -> Indices:
-    """Greedy k-means++: draw a few rows in proportion to w·D, and keep the one that lowers its sum most."""
-    if n_trials is None:
-        n_trials = 2 + int(math.log(n_clusters))
-    require_memory(128 * n_trials, "The candidates of k-means++", "Lower n_local_trials.")
-    seeder = source.seeder(n_clusters)
-    rows = [seeder.choose(_one_random_row(source, rng))]
-    while len(rows) < n_clusters:
-        rows.append(seeder.choose(seeder.draw(rng.random_sample(n_trials))))
-    return np.array(rows, np.intp)
+    """The seeds of greedy k-means++, with `n_trials` candidates for each."""
+    draws = greedy_draws(n_clusters, rng, n_trials)
+    return plusplus(source.seeder(n_clusters), random_row(source.n_rows, source.weights, rng), draws)
 
 
 def farthest_rows(source: Source, n_clusters: int, rng: RandomState) -> Indices:
     """A random row, then always the row farthest from those chosen."""
     seeder = source.seeder(n_clusters)
-    rows = [seeder.choose(_one_random_row(source, rng))]
+    rows = [seeder.choose(np.array([random_row(source.n_rows, source.weights, rng)], np.intp))]
     while len(rows) < n_clusters:
         rows.append(seeder.choose(np.array([seeder.farthest()], np.intp)))
     return np.array(rows, np.intp)
@@ -66,15 +59,6 @@ def uniform_points(source: BasicSource, n_clusters: int, rng: RandomState) -> Fl
     points = mean + deviation * rng.uniform(-1, 1, (n_clusters, source.n_features))
     centers: Floats = np.clip(points, lowest, highest).astype(source.dtype, copy=False)
     return centers
-
-
-def _one_random_row(source: Source, rng: RandomState) -> Indices:
-    fraction = rng.random_sample()
-    if source.weights is None:
-        return np.array([int(fraction * source.n_rows)], np.intp)
-    shares = np.cumsum(source.weights)
-    shares /= shares[-1]
-    return np.searchsorted(shares, [fraction], side="right")
 
 
 def _centers_at(choose_rows: Callable[[Source, int, RandomState], Indices]) -> Seeding:

@@ -2,9 +2,10 @@
 
 Invariant: the bits depend on the data and the sequence of labellings alone. The rows are cut into
 segments by the shape of the problem; within one they are applied in ascending order, and the segments
-are added in order. Threads share out segments and clusters, which changes no order.
+are added in order. A task is one segment and one shard, which is a range of the clusters, so threads
+change no order.
 
-Sums are taken about an anchor, a row of the cluster, so large coordinates cost no precision.
+Each cluster's sums are kept in a record, as anchors.pxd describes.
 """
 
 import numpy as np
@@ -13,29 +14,24 @@ from cython cimport final
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.core.anchors cimport anchored_mean
+from protomeans._kernels.core.anchors cimport absorb, anchored_mean, clear_if_empty, is_precise, scatter_in, weight_in
 from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, checked_labels, doubles, round_up
 from protomeans._kernels.core.distances cimport center_rows
-from protomeans._kernels.core.microkernels cimport (
-    COUNT, LANES, PARTIALS, TOUCHED, WQ_JOINED, WQ_LEFT, W_JOINED, W_LEFT, prefetch,
-)
+from protomeans._kernels.core.microkernels cimport LANES, PARTIALS, prefetch
 from protomeans._kernels.core.rows cimport Rows
 from protomeans._kernels.core.runtime cimport parallel_for
 
 
 cdef enum:
-    SCAN = 1024  # labels compared at a time
+    SCAN = 1024  # So many labels are compared at a time.
     QUEUE = 4 * LANES
     MAX_SEGMENTS = 64
-    ROWS_PER_RECORD = 256  # at least, on average, so that adding up the segments costs little
-    SEGMENT_BYTES = 8 << 20  # at most, for all segments' records
-    TASK_VALUES = 1 << 26  # at most about, so that Ctrl-C is noticed
-
-# A sum is rebuilt once what has passed through it exceeds what is in it by this factor.
-cdef double MAX_CANCELLATION = 65536
+    ROWS_PER_RECORD = 256  # A record gets at least so many rows on average, so adding segments costs little.
+    SEGMENT_BYTES = 8 << 20  # The records of all the segments take at most this much.
+    TASK_VALUES = 1 << 26  # A task reads at most about so many values, so that Ctrl-C is noticed.
 
 
-cdef struct Queue:  # rows on their way from memory to the microkernel
+cdef struct Queue:  # Rows wait here while they are prefetched.
     Py_ssize_t count
     Py_ssize_t rows[QUEUE]
     int32_t clusters[QUEUE]
@@ -57,13 +53,13 @@ cdef class ClusterSums:
     cdef Arena arena
     cdef Py_ssize_t n_clusters, stride, record_size, n_segments, n_shards
     cdef double* anchors
-    cdef double* totals  # a record a cluster: the sum of w(x - anchor), then the tallies
-    cdef double* partials  # the same for each segment; zero between updates
+    cdef double* totals  # Each cluster has a record.
+    cdef double* partials  # Each segment has a record for each cluster. They are zero between updates.
     cdef const int32_t* labels
-    cdef int32_t* applied  # the labels that the totals describe
-    cdef char* stale  # clusters to be summed afresh
+    cdef int32_t* applied  # These are the labels that the totals describe.
+    cdef char* stale  # This marks the clusters that must be summed afresh.
     cdef Py_ssize_t* anchor_rows
-    cdef Py_ssize_t* n_moved  # by segment
+    cdef Py_ssize_t* n_moved  # Each segment has a count.
     cdef bint started, rebuilding
     cdef Rows centers
     cdef double* scratch
@@ -174,7 +170,7 @@ cdef class ClusterSums:
                 self.anchor_rows[c] = i
         for c in range(self.n_clusters):
             last = max(last, self.anchor_rows[c])
-        for i in range(last + 1):  # in the rows' order, for those that come from a file
+        for i in range(last + 1):  # The anchors are read in order, in case the rows come from a file.
             c = self.labels[i]
             if self.anchor_rows[c] == i:
                 self.rows.read(i, self.anchors + c * self.stride, 0)
@@ -217,7 +213,7 @@ cdef class ClusterSums:
                     self.push(&queue, row, applied[row], -1)
                 if <uint32_t>labels[row] - low < span:
                     self.push(&queue, row, labels[row], 1)
-                if self.n_shards == 1:  # otherwise other tasks are still reading it
+                if self.n_shards == 1:  # With more shards, other tasks are still reading `applied`.
                     applied[row] = labels[row]
             n_moved += found
             first += count
@@ -262,39 +258,29 @@ cdef class ClusterSums:
     cdef void settle(self, Py_ssize_t c) noexcept nogil:
         """Add the segments to a cluster's total, and describe it anew if that changed."""
         cdef double* total = self.totals + c * self.record_size
-        cdef double* partial
-        cdef Py_ssize_t segment, j
+        cdef Py_ssize_t segment
         cdef bint touched = False
         self.stale[c] = False
         for segment in range(self.n_segments):
-            partial = self.partials + (segment * self.n_clusters + c) * self.record_size
-            if partial[self.stride + TOUCHED]:
-                touched = True
-                for j in range(self.record_size):
-                    total[j] += partial[j]
-                    partial[j] = 0
+            touched |= absorb(total, self.partials + (segment * self.n_clusters + c) * self.record_size, self.stride)
         if touched:
             self.describe(c)
 
     cdef void describe(self, Py_ssize_t c) noexcept nogil:
         cdef double* total = self.totals + c * self.record_size
-        cdef const double* tally = total + self.stride
         cdef const double* anchor = self.anchors + c * self.stride
         cdef double* mean = self.mean_of + c * self.rows.n_features
-        cdef double weight = tally[W_JOINED] - tally[W_LEFT], scatter
+        cdef double weight = weight_in(total, self.stride), scatter
         cdef Py_ssize_t j
-        if tally[COUNT] == 0:
-            memset(total, 0, 8 * self.record_size)
+        if clear_if_empty(total, self.stride):
             memset(mean, 0, 8 * self.rows.n_features)
             self.weight_of[c] = self.scatter_of[c] = 0
             return
         for j in range(self.rows.n_features):
             mean[j] = anchored_mean(anchor[j], total[j], weight)
-        scatter = tally[WQ_JOINED] - tally[WQ_LEFT] - weight * self.offset(c, anchor, weight)
+        scatter = scatter_in(total, self.stride, self.offset(c, anchor, weight))
         self.weight_of[c], self.scatter_of[c] = weight, 0 if scatter < 0 else scatter
-        self.stale[c] = not self.rebuilding and not (
-            tally[WQ_JOINED] / MAX_CANCELLATION <= scatter and tally[W_JOINED] / MAX_CANCELLATION <= weight
-        )
+        self.stale[c] = not self.rebuilding and not is_precise(total, self.stride, scatter)
 
     cdef double offset(self, Py_ssize_t c, const double* point, double weight) noexcept nogil:
         """The squared distance from a padded point to the cluster's unrounded mean."""

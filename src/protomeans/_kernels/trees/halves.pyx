@@ -1,8 +1,10 @@
 """One step of 2-means in each of many nodes. Node j's rows choose between centres 2j and 2j + 1.
 
-Invariant: a row keeps its side while its node's `drift`, the total way that the two centres have come,
-is below the row's `expiry`. Sums are kept as in sums.pyx, about an anchor and from the rows that moved,
-block by block in an order that the node alone fixes. So no node's bits depend on its company.
+Invariant: a row keeps its side while its node's `drift`, the total distance that the two centres have moved,
+is below the row's `expiry`. So a step reads only the rows that have expired.
+
+Each half's sums are a record, as anchors.pxd describes. The rows that moved are applied block by block, in
+an order that the node alone fixes, so a node's bits do not depend on which others are in the batch.
 """
 
 import numpy as np
@@ -12,23 +14,20 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from protomeans._kernels.core.anchors cimport anchored_mean
+from protomeans._kernels.core.anchors cimport absorb, anchored_mean, clear_if_empty, is_precise, scatter_in, weight_in
 from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, doubles
 from protomeans._kernels.core.distances cimport center_rows
-from protomeans._kernels.core.microkernels cimport (
-    COUNT, FAR, LANES, PARTIALS, TOUCHED, WQ_JOINED, WQ_LEFT, W_JOINED, W_LEFT, prefetch,
-)
+from protomeans._kernels.core.microkernels cimport COUNT, FAR, LANES, PARTIALS, prefetch
 from protomeans._kernels.core.rows cimport ANY_ROWS, Rows
 from protomeans._kernels.core.runtime cimport parallel_for
 from protomeans._kernels.trees.pairs cimport Pairs
 
 
 cdef enum:
-    BLOCK = 1024  # rows of one node, at most, in a task
+    BLOCK = 1024  # A task has at most so many rows, all of one node.
     CACHE_LINE = 64
-    FETCHED_BYTES = 1024  # of a row, at most, ahead of its turn; the CPU notices a longer run itself
+    FETCHED_BYTES = 1024  # At most this much of a row is prefetched. The CPU foresees the rest itself.
 
-cdef double MAX_CANCELLATION = 65536
 cdef double ROUNDING = 2.0**-22
 
 
@@ -66,12 +65,12 @@ cdef class Halves:
     cdef Py_ssize_t n_members, n_nodes, n_blocks, n_running, stride, record_size
     cdef Node* nodes
     cdef Block* blocks
-    cdef Py_ssize_t* running  # the blocks of the nodes that have not stopped
+    cdef Py_ssize_t* running  # This lists the blocks of the nodes that have not stopped.
     cdef float* expiries
     cdef double* shift_limits
     cdef double* anchors
-    cdef double* totals  # a record a half
-    cdef double* partials  # two records a block; zero between steps
+    cdef double* totals  # Each half has a record.
+    cdef double* partials  # Each block has two records. They are zero between steps.
     cdef double* scratch
     cdef double objective_tol
     cdef bint started, failed
@@ -112,7 +111,7 @@ cdef class Halves:
         self.scratch = <double*>self.arena.empty(16 * rows.n_threads * self.stride)
 
     def restart(self, shift_limits, double objective_tol):
-        """Forget the labels. A node will stop by the loop's two rules, with its own limit on the shift."""
+        """Forget the labels, and set the tolerances. Each node has its own limit on the squared shift."""
         memcpy(self.shift_limits, doubles(shift_limits, self.n_nodes), 8 * self.n_nodes)
         self.objective_tol, self.started, self.failed = objective_tol, False, False
 
@@ -122,7 +121,7 @@ cdef class Halves:
         cdef double node_cycles = 8.0 * self.record_size * self.n_blocks / self.n_nodes
         cdef double block_cycles = (16.0 + self.stride) * self.n_members / self.n_blocks
         self.centers = center_rows(self.rows, centers)
-        if self.centers.n_rows != 2 * self.n_nodes or (self.centers.is_double and self.pairs.rough):
+        if self.centers.n_rows != 2 * self.n_nodes or (self.centers.is_double and self.pairs.single):
             raise ValueError(f"Expected {2 * self.n_nodes} centres of the dtype that was announced.")
         parallel_for(move_nodes, <void*>self, self.n_nodes, 8.0 * self.stride, self.rows.n_threads)
         self.n_running = 0
@@ -162,7 +161,7 @@ cdef class Halves:
             self.n_iter_of[index] += 1
 
     cdef void sweep(self, Py_ssize_t index, int worker) noexcept nogil:
-        """Look again at the block's rows that have expired, within the rows' span."""
+        """Place the block's expired rows again. Rows from a file are visited only as far as they are read."""
         cdef Block* block = self.blocks + index
         cdef double drift = self.nodes[block.node].drift
         cdef float limit = drift * (1 + ROUNDING) if drift < FAR else INFINITY
@@ -244,7 +243,7 @@ cdef class Halves:
     cdef void settle(self, Py_ssize_t index, int worker) noexcept nogil:
         """Add up a node's blocks, describe its halves, and stop it if it has converged."""
         cdef Node* node = self.nodes + index
-        cdef Py_ssize_t block, half, j, n_moved = 0, d = self.rows.n_features
+        cdef Py_ssize_t block, half, n_moved = 0, d = self.rows.n_features
         cdef double* totals = self.totals + 2 * index * self.record_size
         cdef double* partials
         cdef double previous = node.objective
@@ -253,38 +252,35 @@ cdef class Halves:
         for block in range(node.first_block, node.end_block):
             n_moved += self.blocks[block].n_moved
             partials = self.partials + 2 * block * self.record_size
-            if partials[self.stride + TOUCHED] or partials[self.record_size + self.stride + TOUCHED]:
-                for j in range(2 * self.record_size):
-                    totals[j] += partials[j]
-                    partials[j] = 0
+            absorb(totals, partials, self.stride)
+            absorb(totals + self.record_size, partials + self.record_size, self.stride)
         for half in range(2 * index, 2 * index + 2):
             if not self.describe(half):
                 self.sum_afresh(half, worker)
                 self.describe(half)
         node.objective = self.distortion_of[2 * index] + self.distortion_of[2 * index + 1]
+        # These are the stopping rules of `lloyd`, which sees only the whole batch and cannot stop one node.
         node.stopped = self.started and (
             node.shift <= self.shift_limits[index]
             or (self.objective_tol > 0 and previous - node.objective < self.objective_tol * node.objective)
         )
         if n_moved == 0 and not node.stopped:
             node.stopped = True
-            self.n_iter_of[index] += 1  # the loop counts the iteration that finds nothing to do
+            self.n_iter_of[index] += 1  # `lloyd` also counts the iteration that finds nothing to do.
         if node.stopped:
             for half in range(2 * index, 2 * index + 2):
                 memcpy(self.mean_of + half * d, self.pairs.exact + half * self.stride, 8 * d)
 
     cdef bint describe(self, Py_ssize_t half) noexcept nogil:
-        """Fill in a half's figures, and say whether its sums are still precise."""
+        """Work out a half's weight, mean and distortion, and say whether its sums are still precise."""
         cdef double* total = self.totals + half * self.record_size
-        cdef const double* tally = total + self.stride
         cdef const double* anchor = self.anchors + half * self.stride
         cdef const double* center = self.pairs.exact + half * self.stride
         cdef double* mean = self.mean_of + half * self.rows.n_features
-        cdef double weight = tally[W_JOINED] - tally[W_LEFT], from_anchor = 0, from_center = 0, step, scatter
+        cdef double weight = weight_in(total, self.stride), from_anchor = 0, from_center = 0, step, scatter
         cdef Py_ssize_t j
-        self.count_of[half] = tally[COUNT]
-        if tally[COUNT] == 0:
-            memset(total, 0, 8 * self.record_size)
+        self.count_of[half] = total[self.stride + COUNT]
+        if clear_if_empty(total, self.stride):
             self.weight_of[half] = self.distortion_of[half] = 0
             return True
         for j in range(self.rows.n_features):
@@ -292,10 +288,10 @@ cdef class Halves:
             step = total[j] / weight
             from_anchor += step**2
             from_center += (center[j] - anchor[j] - step) ** 2
-        scatter = tally[WQ_JOINED] - tally[WQ_LEFT] - weight * from_anchor
+        scatter = scatter_in(total, self.stride, from_anchor)
         self.weight_of[half] = weight
         self.distortion_of[half] = (0 if scatter < 0 else scatter) + weight * from_center
-        return tally[WQ_JOINED] / MAX_CANCELLATION <= scatter and tally[W_JOINED] / MAX_CANCELLATION <= weight
+        return is_precise(total, self.stride, scatter)
 
     cdef void sum_afresh(self, Py_ssize_t half, int worker) noexcept nogil:
         """Anchor a half on its first heaviest row, and sum its rows again."""

@@ -6,8 +6,8 @@ from protomeans._kernels.core.rows cimport Rows
 cdef class Pairs:
     cdef pm_pairs c
     cdef Arena arena
-    cdef Py_ssize_t n_pairs, stride, rough_stride
+    cdef Py_ssize_t n_pairs, stride, single_stride
     cdef double* exact
-    cdef float* rough
+    cdef float* single
 
     cdef void load(self, Rows centers, Py_ssize_t pair, int worker) noexcept nogil

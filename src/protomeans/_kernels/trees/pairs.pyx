@@ -11,28 +11,31 @@ from protomeans._kernels.core.microkernels cimport LANES, PARTIALS
 
 
 cdef enum:
-    MOST_ROUGH_FEATURES = 1 << 18  # the filter's error bound is of first order, and holds up to here
+    MOST_SINGLE_FEATURES = 1 << 18  # The float32 filter's error bound holds only up to this width.
 
 
 cdef class Pairs:
-    """Room for pairs of centres as `choose_sides` reads them. `are_double` says if they will be float64."""
+    """Room for pairs of centres as `choose_sides` reads them. `are_double` says if they will be float64.
+
+    `exact` holds them in float64. If rows and centres are both float32, `single` holds a copy for the filter.
+    """
 
     def __init__(self, Rows rows not None, Py_ssize_t n_pairs, bint are_double):
         cdef Py_ssize_t d = rows.n_features
         self.arena = Arena()
-        self.n_pairs, self.stride, self.rough_stride = n_pairs, round_up(d, PARTIALS), round_up(d, LANES)
+        self.n_pairs, self.stride, self.single_stride = n_pairs, round_up(d, PARTIALS), round_up(d, LANES)
         self.exact = <double*>self.arena.zeros(16 * n_pairs * self.stride)
-        if not (rows.is_double or are_double) and d <= MOST_ROUGH_FEATURES:
-            self.rough = <float*>self.arena.zeros(8 * n_pairs * self.rough_stride)
-        self.c.n_features, self.c.exact, self.c.rough = d, self.exact, self.rough
+        if not (rows.is_double or are_double) and d <= MOST_SINGLE_FEATURES:
+            self.single = <float*>self.arena.zeros(8 * n_pairs * self.single_stride)
+        self.c.n_features, self.c.exact, self.c.rough = d, self.exact, self.single
 
     cdef void load(self, Rows centers, Py_ssize_t pair, int worker) noexcept nogil:
         cdef Py_ssize_t c, j
         for c in range(2 * pair, 2 * pair + 2):
             centers.read(c, self.exact + c * self.stride, worker)
-            if self.rough:
+            if self.single:
                 for j in range(self.c.n_features):
-                    self.rough[c * self.rough_stride + j] = <float>self.exact[c * self.stride + j]
+                    self.single[c * self.single_stride + j] = <float>self.exact[c * self.stride + j]
 
 
 @final
@@ -58,7 +61,7 @@ cdef class Descent:
                 self.failed = True
                 return
             all_places = -1
-            for i in range(LANES):  # in masks, since no branch here could be predicted
+            for i in range(LANES):  # This uses masks, since no branch here could be predicted.
                 place = places[i]
                 idle = -(place < 0)
                 place = (place & idle) | (onward[2 * <Py_ssize_t>(place & ~idle) + (sides >> i & 1)] & ~idle)

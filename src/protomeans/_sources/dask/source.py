@@ -17,6 +17,7 @@ from protomeans._sources.dask.chunk_results import Features, Sums, TopRows
 from protomeans._sources.dask.graphs import lazy_labels
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.float_range import check_underflow, finite
+from protomeans._sources.refill import refills
 from protomeans._sources.source import Moments, Settings, center_dtype, total_scatter
 
 Result = TypeVar("Result")
@@ -111,9 +112,9 @@ class DaskPartition:
         return int(changed.sum())
 
     def refill(self, centers: Floats) -> None:
-        """The rule of `refilled_labels`, applied to the few rows that it can reach."""
+        """Only the few distinct rows that could be given come to the client. Each stands for its copies."""
         gather, centers = self.source.gather, self._centers
-        empty = np.flatnonzero(self.moments.weights == 0).astype(np.int32)
+        empty = np.flatnonzero(self.moments.weights == 0)
         # A row is passed over only after its cluster has given another, so twice as many are enough.
         can_give, count = self.moments.scatters > 0, 2 * len(empty)
         rows = gather(Chunk.farthest_from_centers, TopRows.merge, centers, can_give, count).rows
@@ -122,13 +123,10 @@ class DaskPartition:
         donors = DenseSource(rows).nearest(centers)
         sizes = gather(Chunk.count_other_rows, operator.add, centers, rows)
         sizes = sizes + np.bincount(donors, minlength=len(centers))
-        given: list[int] = []
-        for position, donor in enumerate(donors):
-            if sizes[donor] > 1 and len(given) < len(empty):
-                sizes[donor] -= 1
-                given.append(position)
-        if given:
-            self._keep(gather(Chunk.refilled_sums, Sums.merge, centers, rows[given], empty[: len(given)]))
+        candidates = ((donor, np.array([position])) for position, donor in enumerate(donors))
+        if given := [positions[0] for positions, _ in refills(empty, sizes, candidates)]:
+            clusters = empty[: len(given)].astype(np.int32)
+            self._keep(gather(Chunk.refilled_sums, Sums.merge, centers, rows[given], clusters))
 
     def objective(self, centers: Floats) -> float:
         return finite(self._sums.objective(centers))
