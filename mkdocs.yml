@@ -5,8 +5,14 @@ theme:
   name: readthedocs
   highlightjs: false  # Pygments colours the code when the site is built
 
+exclude_docs: see_also.py
+
 nav:
-  - Start: index.md
+  - Start:
+      - index.md
+      - tutorial.md
+      - which-method.md
+      - migration.md
   - Methods:
       - kmeans.md
       - pictures.md
@@ -19,6 +25,7 @@ nav:
       - choosing-k.md
       - large-data.md
       - vq.md
+      - deploying.md
   - Reference:
       - api/clustering.md
       - api/codebooks.md
@@ -27,13 +34,12 @@ nav:
       - api/functions.md
       - api/vq.md
       - api/plot.md
+      - glossary.md
   - The project:
-      - migration.md
-      - deploying.md
-      - platforms.md
-      - platforms.md
       - performance.md
+      - platforms.md
       - architecture.md
+      - changelog.md
 
 validation:
   omitted_files: warn
@@ -55,6 +61,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/see_also.py]
             filters: ["!^_"]
             inherited_members: true
             merge_init_into_class: true

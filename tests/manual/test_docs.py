@@ -1,5 +1,6 @@
 """The manual's code runs as it stands."""
 
+import doctest
 import re
 import runpy
 import sys
@@ -25,6 +26,14 @@ def scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", SAMPLES)
 def test_code_samples_run(page):
     exec(compile(SAMPLES[page], page, "exec"), {"__name__": "__main__"})
+
+
+def test_tutorial_prints_what_it_shows():
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8").replace("```", "\n")
+    tutorial, report = doctest.DocTestParser().get_doctest(text, {}, "tutorial.md", None, 0), []
+    n_failed, n_run = doctest.DocTestRunner(verbose=False).run(tutorial, out=report.append)
+    assert n_failed == 0, "".join(report)
+    assert n_run == text.count(">>> ")
 
 
 def test_reference_lists_every_public_name():
