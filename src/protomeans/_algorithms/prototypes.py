@@ -72,7 +72,7 @@ def gaussian_probabilities(
         table /= -2 * variance
         np.exp(table, out=table)
         table /= table.sum(axis=1, keepdims=True)
-    # Rounding may have levelled the winner with a class before it.
-    levelled = table.argmax(axis=1) != winners
-    table[levelled, winners[levelled]] = np.nextafter(table[levelled].max(axis=1), 1)
+    # Rounding may have tied the winner with an earlier class, which argmax would then prefer.
+    tied = table.argmax(axis=1) != winners
+    table[tied, winners[tied]] = np.nextafter(table[tied].max(axis=1), 1)
     return table

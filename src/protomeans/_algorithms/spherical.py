@@ -63,11 +63,11 @@ def unit_centers(centers: Floats) -> tuple[Floats, Flags]:
     with np.errstate(over="ignore", under="ignore"):
         norms = np.einsum("ij,ij->i", centers, centers, dtype=np.float64)
     rounding = 2 * np.finfo(centers.dtype).eps + (centers.shape[1] + 8) * np.finfo(np.float64).eps
-    astray = np.abs(norms - 1) > rounding
+    off_sphere = np.abs(norms - 1) > rounding
     is_zero = np.zeros(len(centers), bool)
-    if astray.any():
+    if off_sphere.any():
         centers = centers.copy()
-        centers[astray], is_zero[astray] = unit_rows(centers[astray])
+        centers[off_sphere], is_zero[off_sphere] = unit_rows(centers[off_sphere])
     return centers, is_zero
 
 

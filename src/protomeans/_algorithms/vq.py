@@ -22,8 +22,8 @@ from protomeans._sources.source import Partition, Source, whole_moments
 Stream: TypeAlias = Generator | RandomState
 
 _BLOCK_VALUES = 1 << 19
-_RIDGE = 1e-12  # as a share of each variance
-_MOST_ITERATIONS = 10_000  # ends a cycle that rounding might cause
+_RIDGE = 1e-12  # This share of each variance is added to a covariance that cannot be factored.
+_MOST_ITERATIONS = 10_000  # This only guards against a cycle that rounding might cause.
 
 
 def standard_deviations(table: Array) -> Floats:
@@ -129,8 +129,8 @@ def _centered_blocks(source: Source, mean: Doubles) -> Iterator[Doubles]:
 
 def _square_root(scatter: Doubles) -> Floats:
     """F with FᵀF = scatter, even where that is singular, as it is with a constant feature."""
-    # Whether a singular matrix can be factored is down to rounding. A ridge gives the factor that SciPy has
-    # when it is lucky.
+    # Whether a singular matrix can be factored is down to rounding. Where SciPy succeeds and the first
+    # try here fails, a ridge gives nearly SciPy's factor.
     for ridge in 0, _RIDGE:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(scatter + np.diag(ridge * scatter.diagonal())).T

@@ -148,6 +148,7 @@ class DenseSource:
 
         def add_best(candidates: Indices) -> int:
             try:
+                # The kernel compares only so many at once, so each group's winner joins the next group.
                 while len(candidates) > MOST_CANDIDATES:
                     winner = candidates[seeds.best_of(self.take(candidates[:MOST_CANDIDATES]))]
                     candidates = candidates[MOST_CANDIDATES - 1 :]

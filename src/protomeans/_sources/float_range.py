@@ -9,7 +9,7 @@ import numpy as np
 
 from protomeans._sources.source import BasicSource, Moments
 
-_SMALLEST_SPREAD = 1e-145  # below it, squares of differences lose precision
+_SMALLEST_SPREAD = 1e-145  # Below this, squares of differences lose precision.
 
 
 def nonfinite_value_error(row: int, column: int, value: float) -> ValueError:

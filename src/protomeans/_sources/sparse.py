@@ -93,9 +93,9 @@ class SparseSource:
         weights = row_weights(self)
         scatter, stored_weight, n_stored = np.zeros((3, self.n_features))
         low, high = np.full(self.n_features, np.inf), np.full(self.n_features, -np.inf)
-        weighty = np.flatnonzero(weights)
-        for start in range(0, len(weighty), _BLOCK_ROWS):
-            rows = weighty[start : start + _BLOCK_ROWS]
+        weighted_rows = np.flatnonzero(weights)
+        for start in range(0, len(weighted_rows), _BLOCK_ROWS):
+            rows = weighted_rows[start : start + _BLOCK_ROWS]
             block = self.X[rows]
             columns, values = block.indices, block.data.astype(np.float64)
             entry_weights = np.repeat(weights[rows], np.diff(block.indptr))
@@ -104,7 +104,7 @@ class SparseSource:
             np.add.at(n_stored, columns, 1.0)
             np.minimum.at(low, columns, values)
             np.maximum.at(high, columns, values)
-        has_zero = n_stored < len(weighty)
+        has_zero = n_stored < len(weighted_rows)
         low[has_zero], high[has_zero] = np.minimum(low[has_zero], 0), np.maximum(high[has_zero], 0)
         scatter += (total_weight - stored_weight) * np.square(mean)
         return mean, np.sqrt(scatter / total_weight), low, high
@@ -147,7 +147,7 @@ class SparsePartition:
         self.source = source
         self.labels: Labels = np.empty(source.n_rows, np.int32)
         self.nearest = SparseNearest(source.rows, n_clusters, self.labels)
-        self.assigned: tuple[Floats, SparseCenters]  # the last centres, kept for their norms
+        self.assigned: tuple[Floats, SparseCenters]  # The last centres are kept for their norms.
         self.sums = SparseSums(source.rows, n_clusters)
         self.moments = Moments(self.sums.weights, self.sums.means, self.sums.scatters)
 

@@ -10,6 +10,7 @@ from protomeans._sources.source import Source, row_weights, whole_moments
 
 
 def copied(source: Source, rows: Indices) -> Source:
+    """A copy of these rows, with their weights."""
     return source.subset(rows, None if source.weights is None else source.weights[rows])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from protomeans._arrays import Doubles, Indices
 from protomeans._sources.source import Source
 
-# An elbow lies under its chord by a tenth of the curve's whole fall, or by a tenth of the objective.
+# To count as an elbow, log SSE must dip this far under its chord, or this share of its fall if that is less.
 _ELBOW_DEPTH = 0.1
 
 
@@ -33,9 +33,9 @@ def bic(cluster_weights: Doubles, inertia: float, n: float, d: int) -> float:
     shares = cluster_weights / total
     shares = shares[shares > 0]
     entropy = -float((shares * np.log(shares)).sum())
-    freedom = d * ((n - k) / n)  # for each row
-    log_variance = math.log(inertia) - math.log(total) - math.log(freedom)
-    deviance = n * (2 * entropy + d * (math.log(2 * math.pi) + log_variance) + freedom)
+    freedom_per_row = d * ((n - k) / n)
+    log_variance = math.log(inertia) - math.log(total) - math.log(freedom_per_row)
+    deviance = n * (2 * entropy + d * (math.log(2 * math.pi) + log_variance) + freedom_per_row)
     if math.isinf(deviance):
         raise ValueError("The BIC overflows, as the weights count as repeats. Divide them by a constant.")
     return deviance + k * (d + 1) * math.log(n)

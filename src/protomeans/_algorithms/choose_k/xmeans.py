@@ -1,5 +1,6 @@
 """X-means (Pelleg and Moore 2000): split clusters in two while BIC improves.
 
+A split or a merger "pays" if it lowers the BIC of the rows that it concerns.
 A grid or a ring of clusters looks like one Gaussian until it is cut many times. So where no split pays,
 the most promising are made anyway, and the best model met on the whole way is kept. Then neighbours
 that one Gaussian explains better are joined again.
@@ -21,9 +22,9 @@ from protomeans._arrays import Doubles, Floats
 from protomeans._sources.source import Moments, Source
 from protomeans._sources.subsets import restricted
 
-_LOOK_AHEAD = 128  # without k_max, the search goes this far, or to twice the best k
-_FORCED_SHARE = 0.5  # of the clusters, split in a round where no split pays
-_SETTLED = 1e-3  # a trial split stops once an iteration gains less than this share
+_LOOK_AHEAD = 128  # Without k_max, the search goes to this k, or to twice the best k so far.
+_FORCED_SHARE = 0.5  # In a round where no split pays, this share of the clusters is split anyway.
+_TRIAL_TOLERANCE = 1e-3  # A trial split stops once an iteration gains less than this share.
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class XMeansSearch:
         return self._bic(model.cluster_weights, model.inertia)
 
     def _best_on_the_way(self, start: Clustering, most: int, look_ahead: int) -> Clustering:
+        """Split round after round, even where no split pays, and return the model of lowest BIC."""
         best = latest = start
         while splits := self._trial_splits(
             latest, limit := min(most, max(look_ahead, 2 * len(best.centers)))
@@ -87,14 +89,16 @@ class XMeansSearch:
         return best
 
     def _trial_splits(self, model: Clustering, limit: int) -> list[Split]:
-        """2-means in each cluster that has two distinct rows, the greatest gain first. None at the limit."""
+        """2-means in each cluster that has two distinct rows, the greatest gain first. Empty at the limit."""
         if len(model.centers) >= limit:
             return []
         moments = self.source.moments(model.labels, len(model.centers))
         splits = []
         for cluster in np.flatnonzero(moments.scatters).tolist():
             part = restricted(self.source, np.flatnonzero(model.labels == cluster))
-            halves = kmeans(part, 2, SEEDINGS["k-means++"], self.rng, tol=0, objective_tol=_SETTLED).best
+            halves = kmeans(
+                part, 2, SEEDINGS["k-means++"], self.rng, tol=0, objective_tol=_TRIAL_TOLERANCE
+            ).best
             if halves.cluster_weights.all():
                 scatter = float(moments.scatters[cluster])
                 pays = self.score(halves) < self._bic(moments.weights[[cluster]], scatter)
@@ -133,7 +137,8 @@ class XMeansSearch:
         """The BIC of these clusters on their own rows alone."""
         n = float(weights.sum())
         if self.n != self.total_weight:
-            n = n / self.total_weight * self.n  # in this order, since the inverse of a minute total overflows
+            # Dividing first matters, since the inverse of a tiny total weight overflows.
+            n = n / self.total_weight * self.n
         return bic(weights, inertia, n, self.source.n_features)
 
     def _fit(self, centers: Floats) -> Clustering:

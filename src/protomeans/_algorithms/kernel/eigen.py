@@ -16,10 +16,10 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lobpcg, splu
 from protomeans._arrays import Doubles
 from protomeans._machine import require_memory
 
-_DENSE_SIZE = 400
-_SPARE_VECTORS = 2  # they speed the last wanted one, where the next eigenvalue is close to it
+_DENSE_SIZE = 400  # Up to this size, a full decomposition is the quickest.
+_SPARE_VECTORS = 2  # These speed up the last wanted vector where the next eigenvalue is close to its own.
 _TOLERANCE = 1e-5
-_SHIFT = 1e-9
+_SHIFT = 1e-9  # This makes the graph's Laplacian invertible.
 
 
 def leading_of_operator(

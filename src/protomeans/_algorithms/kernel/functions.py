@@ -55,7 +55,7 @@ class Kernel:
     def gram(self, rows: Any, columns: Any, n_threads: int, max_bytes: int = 0) -> Gram:
         """The matrix of rows by columns, stored if that takes at most `max_bytes` bytes.
 
-        A precomputed point is its line of kernel values, so there the columns alone say everything.
+        With a precomputed kernel a point is its own row of kernel values, so `columns` is the matrix.
         """
         if self.is_precomputed:
             return given_gram(columns if rows is columns else columns.T, n_threads, max_bytes)

@@ -113,7 +113,7 @@ MODELS: dict[str, type[Model]] = {"matrix": MatrixModel, "graph": GraphModel, "l
 def landmark_features(
     kernel: Kernel, landmarks: Doubles, projection: Doubles, points: Doubles, n_threads: int
 ) -> Floats:
-    """The Nyström map. Where the kernel is at most 1, float32 holds it far more exactly than it is true."""
+    """The Nyström map. For a kernel of at most 1, float32 errs far less than the approximation does."""
     dtype = np.dtype(np.float32 if kernel.decays else np.float64)
     shape = len(points), projection.shape[1]
     require_memory(

@@ -16,11 +16,11 @@ from protomeans._machine import require_memory
 
 N_NEIGHBORS = 10
 
-# No edge is weaker than this. Otherwise a few stray rows would be cheaper to cut off than any real cluster.
+# No edge is weaker than this. Otherwise a few outliers would be cheaper to cut off than any real cluster.
 WEAKEST_EDGE = 1e-4
 
-_TREE_FEATURES = 10  # in more, a k-d tree visits most of its leaves
-_TREE_PAIRS = 1 << 24  # fewer are compared sooner than SciPy is imported
+_TREE_FEATURES = 10  # With more features, a k-d tree visits most of its leaves.
+_TREE_PAIRS = 1 << 24  # Comparing fewer pairs than this takes less time than importing SciPy.
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Nodes:
     points: Doubles
     weights: Doubles
     first_rows: Indices
-    of_rows: Indices  # 0 for a row without weight
+    of_rows: Indices  # This is each row's node, or 0 for a row without weight.
 
 
 def distinct_rows(points: Doubles, weights: Doubles) -> Nodes:
@@ -52,7 +52,7 @@ def nearest_points(
 ) -> tuple[Indices, Doubles]:
     """Each query's `count` nearest points, nearest first, and the "squared" or "manhattan" distances."""
     n_pairs = len(points) * len(queries)
-    few_queries = len(queries) < 100  # they do not repay building a tree
+    few_queries = len(queries) < 100  # So few do not repay building a tree.
     if points.shape[1] > _TREE_FEATURES or n_pairs < _TREE_PAIRS or few_queries or not find_spec("scipy"):
         return Columns(points, measure, n_threads).least(queries, count)
     from scipy.spatial import KDTree

@@ -1,7 +1,7 @@
 """The iteration of kernel k-means.
 
-Its means have no coordinates to hand to `lloyd`, and with an indefinite kernel it can cycle. So it goes
-from labels to labels.
+It is Lloyd's iteration, but cannot use `lloyd`: the means have no coordinates, and with an indefinite kernel
+the labels can cycle. So each step computes new labels from the last ones.
 """
 
 from __future__ import annotations

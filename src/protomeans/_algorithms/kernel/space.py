@@ -55,7 +55,7 @@ def cut_space(gram: Gram, diagonal: Doubles, weights: Doubles, n_threads: int) -
     masses = np.where(scales > 0, weights * degrees, 0)
     if not masses.any():
         raise ValueError("Every affinity is 0 or nearly so, which leaves nothing to cut. Scale them up.")
-    # A weightless row takes the floor that a new row would.
+    # A row without weight has its degree raised to the least of the others, as a new row would.
     norm_scales = np.minimum(scales, scales[masses > 0].max())
     return Space(gram, np.where(masses > 0, weights, 0), masses, scales, diagonal * norm_scales**2, n_threads)
 

@@ -30,8 +30,9 @@ from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Settings
 
 _RESTARTS = 10
+# A kernel is narrow if this share of the rows have most of their affinity to near neighbours.
 _LOCAL_SHARE = 0.1
-_LEAST_DEGREE = 1e-3  # as a share of the mean
+_LEAST_DEGREE = 1e-3  # No degree is taken to be less than this share of the mean degree.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from protomeans._kernels.gram.values import Columns
 _PAIRED_ROWS = 500
 _SORTED_ROWS = 20_000
 _QUERIED_ROWS = 2000
-_NEIGHBOR = 3
+_NEIGHBOR = 3  # A local width is the typical distance to the neighbour of this rank.
 
 
 def default_gamma(kernel: Kernel, points: Doubles, weights: Doubles, *, local: bool, n_threads: int) -> float:

@@ -14,12 +14,12 @@ from protomeans._kernels.moves.batch_step import BatchStep
 from protomeans._sources.float_range import finite
 from protomeans._sources.source import Source
 
-_PANEL = 16  # consecutive rows that share their candidates
+_PANEL_ROWS = 16  # So many consecutive rows share their candidate centres, as they do in the kernel.
 
 
 @dataclass(frozen=True)
 class Step:
-    """A batch's rows and labels and, by centre, their weight, their error and its squared move."""
+    """A batch's rows and labels, and each centre's weight won, squared error and squared move."""
 
     rows: Indices
     labels: Labels
@@ -58,11 +58,15 @@ class Stepper:
         near: tuple[Labels, Labels] | None = None,
         halves: Doubles | None = None,
     ) -> Step:
-        """Move each of `centers` to the mean of itself, weighing its mass, and the rows that it wins.
+        """Label the rows, and move each centre to the weighted mean of itself and the rows that it wins.
 
-        `weights` replace the source's. `near` is a hint for each row and a table of each centre's
-        neighbours: 16 consecutive rows then choose among their hints' neighbours only. `halves` are running
-        means too, of ±(row - centre) with the sign that agrees with them: a step of 2-means in each cluster.
+        In that mean a centre weighs its entry of `masses`, and a row its entry of `weights`, or else 1.
+
+        `near` holds a likely centre for each row, and a table of each centre's neighbours. A panel of
+        consecutive rows then chooses only among the neighbours of its rows' likely centres.
+
+        `halves` holds, for each cluster, the offset from its centre to the mean of either of its two halves.
+        Each is a running mean of ±(row - centre), with the sign that agrees with it, as in online 2-means.
         """
         if self.in_place is not None:
             labels, tallies = self.in_place.step(rows, centers, masses, weights, near, halves)
@@ -70,7 +74,7 @@ class Stepper:
             stepper = _DenseStepper(batch, batch.dense_rows, len(centers))
             labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, near, halves)
         else:
-            labels, tallies = _step_on_source(batch, centers, masses, near, halves)
+            labels, tallies = _sparse_step(batch, centers, masses, near, halves)
         return Step(rows, labels, *tallies)
 
 
@@ -99,25 +103,26 @@ class _DenseStepper:
         return labels, tallies
 
 
-def _step_on_source(
+def _sparse_step(
     batch: Source,
     centers: Floats,
     masses: Doubles,
     near: tuple[Labels, Labels] | None,
     halves: Doubles | None,
 ) -> tuple[Labels, Doubles]:
+    """The same step as the dense kernel makes, from the calls that every source has."""
     if near is None:
         labels = batch.nearest(centers)
     else:
-        hints, neighbours = near
-        panels = np.arange(batch.n_rows) // _PANEL
+        hints, neighbors = near
+        panels = np.arange(batch.n_rows) // _PANEL_ROWS
         barred = np.full((panels[-1] + 1, len(centers)), np.inf)
-        barred[panels[:, np.newaxis], neighbours[hints]] = 0
+        barred[panels[:, np.newaxis], neighbors[hints]] = 0
         labels = (
             (batch.transform(centers, np.dtype(np.float64)) + barred[panels]).argmin(axis=1).astype(np.int32)
         )
     if halves is not None:
-        _follow_halves(batch, labels, centers, masses, halves)
+        _update_halves(batch, labels, centers, masses, halves)
     moments = batch.moments(labels, len(centers))
     tallies = np.zeros((3, len(centers)))
     for center in np.flatnonzero(moments.weights):
@@ -128,7 +133,7 @@ def _step_on_source(
     return labels, tallies
 
 
-def _follow_halves(batch: Source, labels: Labels, centers: Floats, masses: Doubles, halves: Doubles) -> None:
+def _update_halves(batch: Source, labels: Labels, centers: Floats, masses: Doubles, halves: Doubles) -> None:
     present, first_rows = np.unique(labels, return_index=True)
     unset = ~halves[present].any(axis=1)
     if unset.any():

@@ -19,14 +19,15 @@ from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Settings, Source, whole_moments
 
-_ROWS_BETWEEN_REVIEWS = 10  # for each cluster: fewer do not show that a centre is starved
-_ROWS_IN_A_SAMPLE = 32  # for each cluster: enough for nearly all to have one
-_MOST_AXES = 25  # along which a cluster is taken to spread, when the gain of a split is estimated
+# Starved centres are looked for after this many rows a cluster. Fewer would not show them.
+_ROWS_BETWEEN_REVIEWS = 10
+_ROWS_IN_A_SAMPLE = 32  # With this many rows a cluster, a sample has a row of nearly every cluster.
+_MOST_AXES = 25  # To estimate the gain of a split, a cluster is taken to spread along at most so many axes.
 
 
 @dataclass(frozen=True)
-class Descent:
-    """Where the steps led, and after each the objective as the last batches estimate it."""
+class MiniBatchRun:
+    """The final means, and after each step an estimate of the objective from the latest batches."""
 
     means: RunningMeans
     estimates: Doubles
@@ -38,9 +39,9 @@ def seed_on_samples(
     """The best of `n_init` seedings, each made on a sample of its own, and all judged on one more."""
     if n_init == 1:
         return seeding(_sample(source, sample_size, rng), n_clusters, rng)
-    judge = _sample(source, sample_size, rng)
+    validation = _sample(source, sample_size, rng)
     starts = (seeding(_sample(source, sample_size, rng), n_clusters, rng) for _ in range(n_init))
-    return min(starts, key=lambda centers: judge.inertia(centers, judge.nearest(centers)))
+    return min(starts, key=lambda centers: validation.inertia(centers, validation.nearest(centers)))
 
 
 def mini_batch_kmeans(
@@ -54,7 +55,7 @@ def mini_batch_kmeans(
     patience: int | None = None,
     reassignment_ratio: float = 0.0,
     on_step: Callable[[int, float], None] | None = None,
-) -> Descent:
+) -> MiniBatchRun:
     """Step from `centers`, which change in place. Batch t counts t times, so the poor start is forgotten.
 
     `tol` limits a step's total squared shift, as a share of the features' mean variance. `patience` is
@@ -86,9 +87,9 @@ def mini_batch_kmeans(
         if count < max_steps:
             _reassign_starved(source, means, step, (count - 1) * batch_size, reassignment_ratio)
 
-    # In the caller's own weights, as later calls of `learn_from` will count.
+    # Each row drawn counted as 1, but later calls of `learn_from` will count in the caller's weights.
     means.forget(row_weight)
-    return Descent(means, np.array(estimates))
+    return MiniBatchRun(means, np.array(estimates))
 
 
 def learn_from(source: Source, means: RunningMeans, n_rows_seen: int, reassignment_ratio: float) -> Step:

@@ -13,7 +13,7 @@ from protomeans._arrays import Doubles, Floats, Indices
 
 @dataclass(frozen=True)
 class Moves:
-    """Each `freed` centre leaves its rows to an heir, and goes to share a `split` cluster."""
+    """Each `freed` centre's cluster is merged into its heir's, and the centre takes half of a `split` one."""
 
     freed: Indices
     heirs: Indices

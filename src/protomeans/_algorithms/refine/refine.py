@@ -19,9 +19,9 @@ from protomeans._algorithms.refine.ward import merged_centers, towards
 from protomeans._arrays import Doubles, Floats
 from protomeans._sources.source import Partition, Source
 
-_SETTLED = 1e-3  # within a breath, iterations stop once they gain less than this share
-_WORTHWHILE = 1e-3  # a breath that gains less than this share makes the next one shallower
-_MOST_ITERATIONS = 10_000  # only a guard against a cycle that rounding might cause
+_BREATH_TOLERANCE = 1e-3  # Within a breath, iterations stop once they gain less than this share.
+_LEAST_GAIN = 1e-3  # A breath that gains less than this share makes the next one shallower.
+_MOST_ITERATIONS = 10_000  # This only guards against a cycle that rounding might cause.
 
 
 def refine(
@@ -38,12 +38,12 @@ def refine(
     if start.inertia == 0 or n_clusters == 1 or not start.cluster_weights.all():
         return start
     centers = breathe(source, start.centers, rng, lambda share, objective: on_progress(share / 2, objective))
-    best = _descend(source, centers)
+    best = _converge(source, centers)
     if best.inertia > 0:
         centers = swapped_centers(
             source, best, rng, lambda share, objective: on_progress(0.5 + share / 2, objective)
         )
-        best = min(best, _descend(source, centers), key=lambda clustering: clustering.inertia)
+        best = min(best, _converge(source, centers), key=lambda clustering: clustering.inertia)
     on_progress(1, min(best.inertia, start.inertia))
     if best.inertia > start.inertia:
         return start
@@ -53,31 +53,31 @@ def refine(
 def breathe(
     source: Source, centers: Floats, rng: RandomState, on_progress: Callable[[float, float], None]
 ) -> Floats:
-    """The best centres met in a series of breaths, which get shallower until none is left."""
+    """The best centres met in a series of breaths. `depth`, the number that each adds, falls to 0."""
     n_clusters = len(centers)
     depth = deepest = min(max(5, math.isqrt(n_clusters)), n_clusters, source.n_rows - n_clusters)
-    best, errors = _settle(source.partition(n_clusters), centers)
+    best, errors = _nearly_converge(source.partition(n_clusters), centers)
     latest = best
     while depth > 0 and best.inertia > 0:
         on_progress(1 - depth / deepest, best.inertia)
         more = np.concatenate([latest.centers, _twins_of_worst(source, latest, errors, depth, rng)])
-        wider, _ = _settle(source.partition(len(more)), more)
+        wider, _ = _nearly_converge(source.partition(len(more)), more)
         fewer = merged_centers(wider.centers, wider.cluster_weights, n_clusters, source.n_threads)
-        latest, errors = _settle(source.partition(n_clusters), fewer)
-        if latest.inertia >= (1 - _WORTHWHILE) * best.inertia:
+        latest, errors = _nearly_converge(source.partition(n_clusters), fewer)
+        if latest.inertia >= (1 - _LEAST_GAIN) * best.inertia:
             depth -= 1 + depth // 6
         if latest.inertia < best.inertia:
             best = latest
     return best.centers
 
 
-def _descend(source: Source, centers: Floats) -> Clustering:
+def _converge(source: Source, centers: Floats) -> Clustering:
     return lloyd(source.partition(len(centers)), centers, max_iter=_MOST_ITERATIONS)
 
 
-def _settle(partition: Partition, centers: Floats) -> tuple[Clustering, Doubles]:
+def _nearly_converge(partition: Partition, centers: Floats) -> tuple[Clustering, Doubles]:
     """The clustering near these centres, and each cluster's scatter."""
-    clustering = lloyd(partition, centers, max_iter=_MOST_ITERATIONS, objective_tol=_SETTLED)
+    clustering = lloyd(partition, centers, max_iter=_MOST_ITERATIONS, objective_tol=_BREATH_TOLERANCE)
     return clustering, partition.moments.scatters.copy()
 
 

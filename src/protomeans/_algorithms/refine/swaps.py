@@ -1,7 +1,8 @@
 """Random swap (Fränti 2018), with Hartigan's single-row moves in the place of Lloyd's iteration.
 
-A swap disturbs a few clusters, and only their rows are read again. A swap that loses a little is kept
-too, by a margin that shrinks to nothing, which lets the search cross low ridges.
+A swap dissolves one cluster and starts a new one on some row. That disturbs only a few clusters, and only
+their rows are read again. A swap that raises the objective by less than a threshold is kept too, which lets
+the search leave a shallow minimum. The threshold shrinks to 0 as the work allowed runs out.
 """
 
 from __future__ import annotations
@@ -18,12 +19,13 @@ from protomeans._kernels.assign.neighbors import nearest_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.source import Source
 
-# The work allowed, in passes over the rows: as many as read _VALUES values, within these limits.
+# The work allowed is as many passes over the rows as would read _VALUES values, within these limits.
 _FEWEST_PASSES, _MOST_PASSES, _VALUES = 40, 300, 1 << 26
-# These two are shares of a cluster's mean error.
-_NEGLIGIBLE, _FIRST_MARGIN = 1e-5, 0.03
-_HOPE = 4  # a swap is given up when it is behind by this many times the last sweep's gain
-_NEAR, _ALL = 3, 8  # the clusters swept for each that has changed: during a trial, and to finish one
+# The least gain that counts, and the threshold at the start, are these shares of the mean error of a cluster.
+_NEGLIGIBLE, _FIRST_THRESHOLD = 1e-5, 0.03
+_RECOVERY_FACTOR = 4  # A swap is given up when it is behind by this many times the last sweep's gain.
+# A sweep visits so many clusters near each changed one: few to try a swap, and more once it is kept.
+_TRIAL_NEIGHBORS, _FINAL_NEIGHBORS = 3, 8
 
 
 def swapped_centers(
@@ -48,35 +50,36 @@ def _best_labels(
     negligible = _NEGLIGIBLE * typical_error
 
     def finish() -> float:
-        while moves.sweep(_ALL) > negligible and moves.work < allowance:
+        """Move rows until none gains, accept the result, and return the change in the objective."""
+        while moves.sweep(_FINAL_NEIGHBORS) > negligible and moves.work < allowance:
             pass
         return moves.keep()
 
-    level = lowest = finish()
+    current = lowest = finish()
     best = labels.copy()
     for cluster, row in _proposals(source, labels, n_clusters, rng):
         if moves.work >= allowance:
             break
         on_progress(moves.work / allowance, start.inertia + lowest)
-        margin = _FIRST_MARGIN * typical_error * (1 - moves.work / allowance)
+        threshold = _FIRST_THRESHOLD * typical_error * (1 - moves.work / allowance)
         possible = moves.swap(cluster, row)
-        while possible and moves.change >= margin and (gain := moves.sweep(_NEAR)) > negligible:
-            possible = moves.change - margin < _HOPE * gain
-        if not (possible and moves.change < margin):
+        while possible and moves.change >= threshold and (gain := moves.sweep(_TRIAL_NEIGHBORS)) > negligible:
+            possible = moves.change - threshold < _RECOVERY_FACTOR * gain
+        if not (possible and moves.change < threshold):
             moves.undo()
-        elif (level := level + finish()) < lowest - negligible:
-            lowest, best = level, labels.copy()
+        elif (current := current + finish()) < lowest - negligible:
+            lowest, best = current, labels.copy()
     return best
 
 
 def _proposals(
     source: Source, labels: Labels, n_clusters: int, rng: RandomState
 ) -> Iterator[tuple[int, int]]:
-    """Clusters to dissolve, mostly those cheap to merge, and rows to found them on, drawn by error."""
+    """Clusters to dissolve, mostly those cheap to merge, and rows to restart them on, drawn by error."""
     while True:
         moments = source.moments(labels, n_clusters)
         costs = cheapest_mergers(
-            *nearest_centers(moments.means, _ALL, source.n_threads), moments.weights
+            *nearest_centers(moments.means, _FINAL_NEIGHBORS, source.n_threads), moments.weights
         ).costs
         errors = source.distances(moments.means, labels)
         if source.weights is not None:

@@ -10,8 +10,8 @@ import numpy as np
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._kernels.assign.neighbors import nearest_centers
 
-_SPLIT_STEP = 0.25
-_PARTNERS = 16  # a cluster's partner is sought among this many of the nearest
+_SPLIT_STEP = 0.25  # A new centre starts this share of the way from the old one to a row.
+_PARTNERS = 16  # A cluster's partner is sought among this many of the nearest.
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,15 @@ class Mergers:
         )
 
 
-def cheapest_mergers(neighbours: Labels, squared: Doubles, masses: Doubles) -> Mergers:
-    """Each line of `neighbours` is a cluster and then its possible partners, at these squared distances."""
-    own, others = masses[neighbours[:, :1]], masses[neighbours[:, 1:]]
+def cheapest_mergers(neighbors: Labels, squared: Doubles, masses: Doubles) -> Mergers:
+    """Each line of `neighbors` is a cluster and then its possible partners, at these squared distances."""
+    own, others = masses[neighbors[:, :1]], masses[neighbors[:, 1:]]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         costs = squared[:, 1:] * (own * (others / (own + others)))
-    # An empty cluster goes for nothing, but to merge into one would only be to move.
+    # Removing an empty cluster costs nothing. Merging into one is barred, as it would only move a centre.
     costs = np.where(own == 0, 0, np.where(others == 0, np.inf, costs))
     lines, best = np.arange(len(costs)), costs.argmin(axis=1)
-    return Mergers(neighbours[:, 0], neighbours[lines, best + 1], costs[lines, best])
+    return Mergers(neighbors[:, 0], neighbors[lines, best + 1], costs[lines, best])
 
 
 def merge(centers: Floats, masses: Doubles, gone: int, kept: int) -> None:

@@ -23,8 +23,8 @@ from protomeans._sources.float_range import finite
 from protomeans._sources.source import Settings
 
 _ROUNDS = 5
-_OVERSAMPLING = 2  # candidates expected in a round, for each cluster
-_RECLUSTERINGS = 3  # these run on the candidates alone, and cost little beside a pass
+_OVERSAMPLING = 2  # A round is expected to draw this many candidates for each cluster.
+_RECLUSTERINGS = 3  # These restarts run on the candidates alone, so they cost far less than a pass.
 
 
 def parallel_plusplus(source: DaskSource, n_clusters: int, rng: RandomState) -> Floats:
@@ -41,7 +41,8 @@ def parallel_plusplus(source: DaskSource, n_clusters: int, rng: RandomState) -> 
         n_rounds += 1
     if len(candidates) <= n_clusters:
         return _repeated(candidates, n_clusters)
-    weights = source.gather(Chunk.seed_weights, operator.add, candidates).copy()  # aligned, unlike a message
+    # The kernels need an aligned array, which one that came over the network may not be.
+    weights = source.gather(Chunk.seed_weights, operator.add, candidates).copy()
     summary = DenseSource(candidates, weights, Settings(n_threads=default_threads()))
     return kmeans(summary, n_clusters, SEEDINGS["k-means++"], rng, n_init=_RECLUSTERINGS).best.centers
 

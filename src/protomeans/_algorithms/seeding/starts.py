@@ -16,7 +16,7 @@ from protomeans._algorithms.seeding.plusplus import greedy_draws, plusplus, rand
 from protomeans._arrays import Floats, Indices
 from protomeans._sources.source import BasicSource, Source, row_weights
 
-# Takes the source, the number of clusters and the stream. Gives new centres in the source's dtype.
+# A seeding takes a source, a number of clusters and a random stream. It gives centres in the source's dtype.
 Seeding: TypeAlias = Callable[[Source, int, RandomState], Floats]
 
 

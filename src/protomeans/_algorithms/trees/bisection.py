@@ -1,6 +1,7 @@
 """2-means in a tree's nodes: many at once where the rows are dense, and otherwise one at a time.
 
-Either way the Lloyd loop does the iterating, and a node's own random fractions choose its seeds.
+A node's rows are its cell. Either way `lloyd` does the iterating, and each node has random fractions of its
+own that choose its seeds, so the two ways give the same splits.
 """
 
 from __future__ import annotations
@@ -18,8 +19,10 @@ from protomeans._sources.float_range import finite
 from protomeans._sources.source import Moments, Source, row_weights
 from protomeans._sources.subsets import copied
 
-_BATCH_VALUES = 1 << 15  # in one row of each node of a batch, which bounds its sums and its pools of seeds
-_SEED_POOL = 64  # a node's seeds come from evenly spaced rows: all, or from this many to twice as many
+# A batch's nodes times the features is at most this, which bounds the memory of its sums and seeds.
+_BATCH_VALUES = 1 << 15
+# A node's seeds are drawn from evenly spaced rows: at least this many, and fewer than twice as many.
+_SEED_POOL = 64
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ def _seeds(source: Source, cells: Sequence[Cell], fractions: Doubles, rules: Rul
 
 
 def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, rules: Rules) -> Indices:
+    """Two rows from every pool at once: one by weight, and another by w·D or, for "random", by weight."""
     rows, sizes = np.concatenate(pools), [len(pool) for pool in pools]
     part, starts = copied(source, rows), np.cumsum([0, *sizes], dtype=np.intp)
     weights = row_weights(part)
@@ -119,6 +123,7 @@ def _draw_pairs(source: Source, pools: Sequence[Indices], fractions: Doubles, ru
 
 
 def _shift_limit(cell: Cell, tol: float) -> float:
+    """`tol` times the mean variance of the features in the cell."""
     return tol * (cell.distortion / cell.weight / len(cell.center))
 
 

@@ -93,7 +93,7 @@ def descend(tree: Tree, source: Source) -> Labels:
     """Each row's leaf: at every node it takes the nearer child, and the left one on a tie."""
     if len(tree.leaves) == 1:
         return source.nearest(tree.centers)
-    # For each node but the root: the split that divides it, or the complement of its label.
+    # `onward` has, for each node but the root, the split that divides it, or ~label for a leaf.
     onward = ((tree.children[1:, 0] - 1) // 2).astype(np.int32)
     onward[tree.leaves - 1] = ~np.arange(len(tree.leaves))
     if source.dense_rows is None:
@@ -108,7 +108,7 @@ def _descend_by_levels(source: Source, centers: Floats, onward: Labels) -> Label
     """`pairs.descend` for any source, in two passes a level."""
     places = np.zeros(source.n_rows, np.int32)
     while len(going := np.flatnonzero(places >= 0)):
-        # Only this level's centres are handed over. A row that has arrived measures a pair in vain.
+        # Only this level's centres are handed over. Rows already at a leaf are measured, and ignored.
         splits, ids = np.unique(places[going], return_inverse=True)
         labels = np.zeros(source.n_rows, np.int32)
         labels[going] = ids

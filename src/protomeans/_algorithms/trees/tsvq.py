@@ -1,4 +1,4 @@
-"""Tree-structured VQ: split the leaf that is first in line, until there are enough leaves.
+"""Tree-structured VQ: split the leaf that is first in a priority queue, until there are enough leaves.
 
 Leaves are split ahead of their turn, many at once. That changes nothing, since a leaf's split depends
 only on its rows and on random fractions that belong to its number.
@@ -23,7 +23,7 @@ from protomeans._sources.source import Source
 _NO_ROWS = np.empty(0, np.intp)
 _TINY_VARIANCE = 1e-280
 
-# A leaf's place in line, from its cell and its depth. The least goes first, and the oldest on a tie.
+# A leaf's priority comes from its cell and its depth. The least goes first, and the oldest on a tie.
 GROWTH_RULES: dict[str, Callable[[Cell, int], tuple[float, float]]] = {
     "distortion": lambda cell, depth: (0, -cell.distortion),
     "level": lambda cell, depth: (depth, -cell.distortion),
@@ -57,20 +57,20 @@ def tsvq(
         "Use fewer rows or fewer clusters.",
     )
     cells, depths, children = [_root(source)], [0], [(-1, -1)]
-    line = _Line(source, rules, rng, GROWTH_RULES[growth], max_depth)
-    line.add(0, cells[0], 0)
+    queue = _Queue(source, rules, rng, GROWTH_RULES[growth], max_depth)
+    queue.add(0, cells[0], 0)
     objective, n_iter, n_splits = cells[0].distortion, 1, 0
 
-    while n_splits < n_leaves - 1 and line:
+    while n_splits < n_leaves - 1 and queue:
         n_wanted = n_leaves - 1 - n_splits
         # A greedy rule may prefer the children of these leaves to the rest, so it looks less far ahead.
-        node, split = line.pop(n_wanted if growth == "level" else (n_wanted + 1) // 2)
+        node, split = queue.pop(n_wanted if growth == "level" else (n_wanted + 1) // 2)
         if split is None:
             continue
         children[node] = len(cells), len(cells) + 1
         cells[node].rows = _NO_ROWS
         for half in split.left, split.right:
-            line.add(len(cells), half, depths[node] + 1)
+            queue.add(len(cells), half, depths[node] + 1)
             cells.append(half)
             depths.append(depths[node] + 1)
             children.append((-1, -1))
@@ -106,7 +106,7 @@ def _root(source: Source) -> Cell:
     return Cell(np.arange(source.n_rows), center[0], size, weight, distortion)
 
 
-class _Line:
+class _Queue:
     """The leaves that the limits allow to be split, in the order of their turns."""
 
     def __init__(
@@ -114,12 +114,12 @@ class _Line:
         source: Source,
         rules: Rules,
         rng: RandomState,
-        place: Callable[[Cell, int], tuple[float, float]],
+        priority: Callable[[Cell, int], tuple[float, float]],
         max_depth: int | None,
     ) -> None:
-        self.source, self.rules, self.place, self.max_depth = source, rules, place, max_depth
+        self.source, self.rules, self.priority, self.max_depth = source, rules, priority, max_depth
         self.rng = rng
-        # Two heaps: all the leaves, and those of them whose split is not yet known.
+        # Both are heaps. One has all the leaves, and the other those whose split is not yet known.
         self.waiting: list[tuple[tuple[float, float], int]] = []
         self.untried: list[tuple[tuple[float, float], int, Cell, Doubles]] = []
         self.splits: dict[int, Split | None] = {}
@@ -130,9 +130,9 @@ class _Line:
     def add(self, node: int, cell: Cell, depth: int) -> None:
         fractions = self.rng.random_sample((self.rules.n_init, 2))
         if cell.size >= 2 * self.rules.min_leaf_size and depth != self.max_depth:
-            place = self.place(cell, depth)
-            heapq.heappush(self.waiting, (place, node))
-            heapq.heappush(self.untried, (place, node, cell, fractions))
+            priority = self.priority(cell, depth)
+            heapq.heappush(self.waiting, (priority, node))
+            heapq.heappush(self.untried, (priority, node, cell, fractions))
 
     def pop(self, n_ahead: int) -> tuple[int, Split | None]:
         """The first leaf and its split. If that is not known yet, `n_ahead` leaves are split together."""

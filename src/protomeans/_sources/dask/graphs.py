@@ -23,7 +23,7 @@ from protomeans._sources.source import Settings, center_dtype
 
 Result = TypeVar("Result")
 
-_FAN_IN = 16  # results merged by one task
+_FAN_IN = 16  # One task merges this many results.
 _SMALL_BYTES = 1 << 16
 
 
