@@ -6,11 +6,12 @@ Both keep D, each row's squared distance to the nearest seed. The potential is t
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from protomeans._arrays import Doubles, Indices, Labels
+from protomeans._arrays import Doubles, Indices
 
 
 class _Distances(Protocol):
@@ -42,58 +43,53 @@ class DistanceSeeder:
 
 
 class PlainSeeder:
-    """Starts from D = `squared`, which it changes in place. `labels` has each row's nearest new seed.
+    """Starts from D = `squared`, which it changes in place.
 
-    `distances_from` gives, for each of some rows, its squared distance to every row. An indefinite kernel
-    can make those negative. `require_finite` is shown every potential, and raises if one is not finite.
+    `distances_from` gives, for each of some rows, its squared distance to every row.
     """
 
     def __init__(
-        self,
-        distances_from: Callable[[Indices], Iterable[Doubles]],
-        weights: Doubles,
-        squared: Doubles,
-        require_finite: Callable[[float], object],
+        self, distances_from: Callable[[Indices], Iterable[Doubles]], weights: Doubles, squared: Doubles
     ) -> None:
-        self.distances_from, self.require_finite = distances_from, require_finite
-        self.weights, self.squared = weights, squared
-        self.labels: Labels = np.zeros(len(squared), np.int32)
-        self.seeds: list[int] = []
+        self.distances_from, self.weights, self.squared = distances_from, weights, squared
+        self.last_chosen = 0
 
-    @property
-    def potential(self) -> float:
-        return self._potential_with(self.squared)
+    @cached_property
+    def running(self) -> Doubles:
+        """The running sum of w·D. An indefinite kernel can make D negative, and that counts as 0."""
+        terms: Doubles = self.squared * self.weights
+        terms[terms < 0] = 0
+        return np.cumsum(terms, out=terms)
 
     def choose(self, candidates: Indices) -> int:
         trials = zip(candidates.tolist(), self.distances_from(candidates), strict=True)
-        row, distances = min(trials, key=lambda trial: self._potential_with(trial[1]))
-        self.labels[distances < self.squared] = len(self.seeds)
-        np.minimum(self.squared, distances, out=self.squared)
-        self.seeds.append(row)
-        return self.seeds[-1]
+        row, distances = min(trials, key=lambda trial: self.potential_with(trial[1]))
+        self.last_chosen = int(row)
+        self.add_seed(distances)
+        return self.last_chosen
 
     def draw(self, fractions: Doubles) -> Indices:
-        running = np.cumsum(np.maximum(self.squared, 0) * self.weights)
-        if running[-1] == 0:
-            return np.full(len(fractions), self.seeds[-1], np.intp)
-        return rows_at(running, fractions)
+        if self.running[-1] == 0:
+            return np.full(len(fractions), self.last_chosen, np.intp)
+        return rows_at(self.running, fractions)
 
     def farthest(self) -> int:
         return _farthest_row(self.squared, self.weights)
 
-    def _potential_with(self, distances: Doubles) -> float:
-        """The potential after adding a seed that lies at these squared distances from the rows."""
-        terms = np.maximum(distances, 0)
-        np.minimum(terms, self.squared, out=terms)
+    def potential_with(self, distances: Doubles) -> float:
+        """What the potential would be with a seed that lies at these squared distances from the rows."""
+        terms = np.minimum(distances, self.squared)
         terms *= self.weights
-        self.require_finite(potential := float(terms.sum()))
-        return potential
+        return float(terms.sum())
+
+    def add_seed(self, distances: Doubles) -> None:
+        np.minimum(self.squared, distances, out=self.squared)
+        vars(self).pop("running", None)
 
 
 def rows_at(running: Doubles, fractions: Doubles) -> Indices:
-    """The rows at which a running sum passes these fractions of its total. It is rescaled in place."""
-    running /= running[-1]
-    return np.searchsorted(running, fractions, side="right")
+    """The rows at which a running sum passes these fractions of its total."""
+    return np.searchsorted(running / running[-1], fractions, side="right")
 
 
 def _farthest_row(squared: Doubles, weights: Doubles | None) -> int:

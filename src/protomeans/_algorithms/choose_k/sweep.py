@@ -13,7 +13,6 @@ from protomeans._algorithms.refine.refine import refine
 from protomeans._algorithms.seeding.plusplus import add_seeds, default_trials
 from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices
-from protomeans._sources.float_range import finite
 from protomeans._sources.seeder import PlainSeeder
 from protomeans._sources.source import Source, row_weights
 
@@ -40,8 +39,8 @@ def _with_more_centers(source: Source, clustering: Clustering, k: int, rng: Rand
         return (source.distances(row[np.newaxis], only_center) for row in source.take(rows))
 
     squared = source.distances(clustering.centers, clustering.labels)
-    seeder = PlainSeeder(distances_from, row_weights(source), squared, finite)
+    seeder = PlainSeeder(distances_from, row_weights(source), squared)
     draws = rng.random_sample((k - len(clustering.centers), default_trials(k)))
     # Once every row has a centre on it, nothing is left to draw, and the remaining centres are repeats.
-    rows = add_seeds(seeder, takewhile(lambda _: seeder.potential > 0, draws))
+    rows = add_seeds(seeder, takewhile(lambda _: seeder.running[-1] > 0, draws))
     return np.resize(np.concatenate([clustering.centers, source.take(rows)]), (k, source.n_features))
