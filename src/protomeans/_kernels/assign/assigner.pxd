@@ -2,21 +2,24 @@ from libc.stdint cimport int32_t
 
 from protomeans._kernels.assign.packing cimport Codebook, Packing, Panels
 from protomeans._kernels.core.buffers cimport Arena
-from protomeans._kernels.core.microkernels cimport pm_batch, pm_microkernels
+from protomeans._kernels.core.microkernels cimport pm_batch, pm_microkernels, pm_packing
 from protomeans._kernels.core.rows cimport Rows
 
 
 cdef struct Workspace:  # one worker's batch and counters
-    pm_batch batch
+    pm_batch batch, head
+    const Py_ssize_t* order  # These three say which rows the batch holds.
+    Py_ssize_t first, count
     int32_t* positions
     int32_t* candidates
+    int32_t* survivors
     int worker
-    bint met_nonfinite
-    Py_ssize_t n_pairs, n_rechecks
+    bint has_limits, met_nonfinite
+    Py_ssize_t n_head_pairs, n_pairs, n_rechecks, n_measured
 
 
 cdef class Assigner:
-    cdef readonly Py_ssize_t n_pairs, n_rechecks
+    cdef readonly Py_ssize_t n_head_pairs, n_pairs, n_rechecks, n_measured
     cdef Rows rows
     cdef Packing packing
     cdef Codebook codebook
@@ -24,19 +27,28 @@ cdef class Assigner:
     cdef Arena arena
     cdef object label_array
     cdef int32_t* labels
-    cdef Py_ssize_t max_panels
-    cdef int n_workers
+    cdef int32_t* all_centers
+    cdef Py_ssize_t max_panels, max_slots
     cdef Workspace** workspaces
 
+    cdef Workspace* new_workspace(self, int worker) except NULL
     cdef int sweep(self, Py_ssize_t n_items, double cycles_each, Py_ssize_t item_rows=*) except -1
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil
-    cdef void score(self, Workspace* space, Py_ssize_t first_slot, Py_ssize_t count) noexcept nogil
-    cdef void decide(self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil
+    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil
+    cdef void begin(self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil
+    cdef void offer(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil
+    cdef void offer_head(self, Workspace* space, const int32_t* ids, Py_ssize_t count, bint lead) noexcept nogil
+    cdef void offer_whole(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil
+    cdef inline Py_ssize_t free_slots(self, Workspace* space) noexcept nogil
+    cdef void score(self, Workspace* space, Py_ssize_t count) noexcept nogil
+    cdef void make_room(self, Workspace* space, Py_ssize_t count) noexcept nogil
+    cdef void drop_losers(self, Workspace* space) noexcept nogil
+    cdef void decide(self, Workspace* space) noexcept nogil
     cdef int32_t recheck(self, Workspace* space, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil
 
 
-cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1
 cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept
+cdef Py_ssize_t list_distinct(const int32_t* values, Py_ssize_t count, int32_t* found) noexcept nogil
 
 
 cdef enum:

@@ -1,66 +1,81 @@
 """What every strategy does with a batch of rows and a list of centres: score, pick, and recheck.
 
-Invariant: a row leaves `decide` with the listed centre that is nearest by the canonical distance, the
-lowest on a tie. The strategies differ only in which rows and centres they can prove need no listing.
+Invariant: a row leaves `decide` with the offered centre that is nearest by the canonical distance, the lowest on a
+tie. The strategies differ only in which rows and centres they can prove need no offer.
+
+A centre meets up to three filters, each finer than the last: the head, if the packing has one; the whole packed row;
+and the canonical distance. A batch has slots for only so many centres. When they are full, those that no row can
+choose are dropped, so a thread's scores do not grow with the number of centres.
 """
 
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uintptr_t
 from libc.string cimport memcpy
 
-from protomeans._kernels.assign.packing cimport Codebook, Panels
+from protomeans._kernels.assign.packing cimport equip
 from protomeans._kernels.core.buffers cimport address, round_up
-from protomeans._kernels.core.microkernels cimport LANES, SLOT_STEP, prefetch
+from protomeans._kernels.core.microkernels cimport FLOATS, LANES, OUTLIER_OFFSET, SLOT_STEP, prefetch
 from protomeans._kernels.core.rows cimport ANY_ROWS
+
+
+cdef enum:
+    MOST_SCORES = 1 << 16  # for a thread, so that they stay in its L2 cache
+    ALL_THREADS_SCORES = 1 << 21
+    FEWEST_NEW_SLOTS = 64
+    LONG_LIST = 96  # From here on it pays to drop the losers before the winners are picked.
 
 
 cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
     """How many panels a batch may have for them and their scores to stay in the nearer caches."""
-    cdef Py_ssize_t panel_bytes = 4 * (codebook.packing.c.panel_size + LANES * codebook.n_centers)
+    cdef const pm_packing* packing = &codebook.packing.c
+    cdef Py_ssize_t panel_bytes = 4 * (packing.panel_size + LANES * codebook.n_centers)
+    if codebook.packing.n_axes:
+        return 1  # Every row of a batch meets the centres that survive the head for any of them.
     if panel_bytes <= 2048:
         return 8
-    if panel_bytes <= 32768 and not codebook.packing.c.quantized:
+    if panel_bytes <= 32768 and packing.format == FLOATS:
         return 4
-    return 2 if panel_bytes <= 1 << 21 else 1
-
-
-cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1:
-    """Give a batch its memory, with all centres listed and room for a list padded twice."""
-    cdef Py_ssize_t n_rows = n_panels * LANES, n_slots = round_up(n_centers, SLOT_STEP) + SLOT_STEP, slot
-    batch.best, batch.limits = <float*>arena.empty(4 * n_rows), <float*>arena.empty(4 * n_rows)
-    batch.uppers, batch.winners = <float*>arena.empty(4 * n_rows), <int32_t*>arena.empty(4 * n_rows)
-    batch.slot_scratch = <float*>arena.zeros(4 * round_up(n_slots, LANES))
-    batch.scores_stride = (n_slots + 1) * LANES  # an odd number of cache lines spreads over the cache's sets
-    batch.scores = <float*>arena.empty(4 * n_panels * batch.scores_stride)
-    batch.ids, batch.n_slots = <int32_t*>arena.empty(4 * n_slots), round_up(n_centers, SLOT_STEP)
-    for slot in range(n_slots):
-        batch.ids[slot] = min(slot, n_centers)
-    batch.ahead, batch.ahead_bytes = <uintptr_t>batch.ids, 0
-    return 0
+    # Centres that outgrow the caches should meet many rows each time that they are read.
+    return 2 if packing.center_size * codebook.n_centers <= 1 << 20 else 8
 
 
 cdef class Assigner:
-    """Keeps `labels` up to date with a codebook. `n_pairs` and `n_rechecks` count the last `assign`'s work."""
+    """Keeps `labels` up to date with a codebook.
 
-    def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_panels):
-        cdef Workspace* space
+    The last `assign` scored `n_head_pairs` in the head and `n_pairs` whole. It rechecked `n_rechecks` rows, with
+    `n_measured` canonical distances.
+    """
+
+    def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_panels, Py_ssize_t min_slots=0):
+        cdef Py_ssize_t n_rows = max_panels * LANES, k = codebook.n_centers, c
         cdef int worker
         self.codebook, self.packing, self.rows = codebook, codebook.packing, codebook.packing.rows
         self.micro, self.max_panels = self.rows.micro, max_panels
         self.label_array, self.labels = labels, <int32_t*>address(labels, np.int32, self.rows.n_rows)
         self.arena = Arena()
-        # With very many centres, the scores of every thread would not fit the memory budget.
-        cdef Py_ssize_t allowance = (8 << 20) + self.rows.n_rows * (16 + self.rows.n_features // 4)
-        self.n_workers = min(self.rows.n_threads, max(2, allowance // (4 * max_panels * LANES * codebook.n_centers)))
-        self.workspaces = <Workspace**>self.arena.empty(sizeof(Workspace*) * self.n_workers)
-        for worker in range(self.n_workers):
-            self.workspaces[worker] = space = <Workspace*>self.arena.zeros(sizeof(Workspace))
-            space.worker = worker
-            space.positions = <int32_t*>self.arena.empty(4 * max_panels * LANES)
-            space.candidates = <int32_t*>self.arena.empty(4 * (codebook.n_centers + LANES))
-            equip(&space.batch, self.arena, max_panels, codebook.n_centers)
+        cdef Py_ssize_t n_scores = min(MOST_SCORES, ALL_THREADS_SCORES // self.rows.n_threads)
+        self.max_slots = round_up(min(k, max(n_scores // n_rows, n_rows + FEWEST_NEW_SLOTS, min_slots)), SLOT_STEP)
+        self.all_centers = <int32_t*>self.arena.empty(4 * k)
+        for c in range(k):
+            self.all_centers[c] = c
+        self.workspaces = <Workspace**>self.arena.empty(sizeof(Workspace*) * self.rows.n_threads)
+        for worker in range(self.rows.n_threads):
+            self.workspaces[worker] = self.new_workspace(worker)
+
+    cdef Workspace* new_workspace(self, int worker) except NULL:
+        cdef Workspace* space = <Workspace*>self.arena.zeros(sizeof(Workspace))
+        cdef Py_ssize_t n_rows = self.max_panels * LANES
+        cdef Py_ssize_t n_slots = self.max_slots + 2 * SLOT_STEP  # A list of all centres may be padded in two places.
+        space.worker = worker
+        space.positions = <int32_t*>self.arena.empty(4 * n_rows)
+        space.candidates = <int32_t*>self.arena.empty(4 * (n_slots + LANES))
+        equip(&space.batch, self.arena, self.max_panels, n_slots)
+        if self.packing.n_axes:
+            equip(&space.head, self.arena, self.max_panels, self.max_slots)
+            space.head.limits, space.head.uppers = space.batch.limits, space.batch.uppers
+            space.survivors = <int32_t*>self.arena.empty(4 * (self.max_slots + 2 * n_rows))
+        return space
 
     def assign(self):
         raise NotImplementedError
@@ -69,48 +84,135 @@ cdef class Assigner:
         """Visit all items. Raises FloatingPointError if some row is at no finite distance from any centre."""
         cdef Workspace* space
         cdef int worker
-        self.rows.sweep(visit_items, <void*>self, n_items, item_rows, cycles_each, self.n_workers)
-        self.n_pairs = self.n_rechecks = 0
-        for worker in range(self.n_workers):
+        self.rows.sweep(visit_items, <void*>self, n_items, item_rows, cycles_each, self.rows.n_threads)
+        self.n_head_pairs = self.n_pairs = self.n_rechecks = self.n_measured = 0
+        for worker in range(self.rows.n_threads):
             space = self.workspaces[worker]
             if space.met_nonfinite:
                 raise FloatingPointError("A distance is not finite.")
+            self.n_head_pairs += space.n_head_pairs
             self.n_pairs += space.n_pairs
             self.n_rechecks += space.n_rechecks
-            space.n_pairs = space.n_rechecks = 0
+            self.n_measured += space.n_measured
+            space.n_head_pairs = space.n_pairs = space.n_rechecks = space.n_measured = 0
         return 0
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         """Each strategy's own work on some of its items."""
 
-    cdef void score(self, Workspace* space, Py_ssize_t first_slot, Py_ssize_t count) noexcept nogil:
-        """Score the `count` centres listed from `first_slot` on, and set the rows' limits."""
+    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
+        """A strategy's chance to take bounds from the new scores of the batch, or of its head, during an offer."""
+
+    cdef void begin(self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        """Empty the list of a batch whose rows are order[first], order[first + 1]... or, with no order, first..."""
+        space.order, space.first, space.count, space.batch.n_slots, space.has_limits = order, first, count, 0, False
+
+    cdef void offer(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil:
+        """Let the batch's rows choose among these centres too."""
+        cdef Py_ssize_t size
+        cdef bint is_first = not space.has_limits
+        if not self.packing.n_axes:
+            self.offer_whole(space, ids, count)
+            return
+        while count:
+            size = min(count, self.max_slots)
+            self.offer_head(space, ids, size, is_first)
+            ids, count = ids + size, count - size
+
+    cdef void offer_head(self, Workspace* space, const int32_t* ids, Py_ssize_t count, bint lead) noexcept nogil:
+        """If asked to `lead`, first score whole the centres that look best, which brings the limits down."""
+        cdef pm_batch* head = &space.head
+        cdef int32_t* slots = space.survivors
+        cdef Py_ssize_t n_leaders = 0, n_found, i
+        head.panels, head.n_panels = space.batch.panels + self.packing.head_offset, space.batch.n_panels
+        head.ahead, head.ahead_bytes, space.batch.ahead_bytes = space.batch.ahead, space.batch.ahead_bytes, 0
+        memcpy(head.ids, ids, 4 * count)
+        head.n_slots = pad_list(head.ids, count, self.codebook.n_centers)
+        self.micro.score(&self.packing.head, &self.codebook.heads, head, 0)
+        space.n_head_pairs += count * head.n_panels * LANES
+        if lead:
+            n_leaders = list_leaders(head, space.count, space.has_limits, slots)
+            for i in range(n_leaders):
+                slots[n_leaders + i] = head.ids[slots[i]]
+            self.offer_whole(space, slots + n_leaders, n_leaders)
+        self.note_scores(space, head, 0)
+        for i in range(n_leaders):
+            clear_slot(head, slots[i])
+        n_found = self.micro.list_survivors(head, slots)
+        for i in range(n_found):
+            slots[i] = head.ids[slots[i]]
+        self.offer_whole(space, slots, n_found)
+
+    cdef void offer_whole(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil:
         cdef pm_batch* batch = &space.batch
-        cdef Py_ssize_t slot
-        batch.n_slots = first_slot + round_up(count, SLOT_STEP)
-        for slot in range(first_slot + count, batch.n_slots):
-            batch.ids[slot] = self.codebook.n_centers
+        cdef Py_ssize_t size, first_slot
+        while count:
+            if self.free_slots(space) < min(count, FEWEST_NEW_SLOTS):
+                self.make_room(space, min(count, FEWEST_NEW_SLOTS))
+            first_slot, size = batch.n_slots, min(count, self.free_slots(space))
+            memcpy(batch.ids + first_slot, ids, 4 * size)
+            self.score(space, size)
+            self.note_scores(space, batch, first_slot)
+            ids, count = ids + size, count - size
+
+    cdef inline Py_ssize_t free_slots(self, Workspace* space) noexcept nogil:
+        return self.max_slots + 2 * SLOT_STEP - space.batch.n_slots
+
+    cdef void score(self, Workspace* space, Py_ssize_t count) noexcept nogil:
+        """Score the `count` centres that have been written after the batch's list, and set the rows' limits."""
+        cdef pm_batch* batch = &space.batch
+        cdef Py_ssize_t first_slot = batch.n_slots
+        batch.n_slots += pad_list(batch.ids + first_slot, count, self.codebook.n_centers)
         self.micro.score(&self.packing.c, &self.codebook.packed, batch, first_slot)
-        self.micro.set_limits(&self.packing.c, &self.codebook.packed, batch, first_slot > 0)
-        batch.ahead_bytes = 0
+        self.micro.set_limits(&self.packing.c, &self.codebook.packed, batch, space.has_limits)
+        batch.ahead_bytes, space.has_limits = 0, True
         space.n_pairs += count * batch.n_panels * LANES
 
-    cdef void decide(
-        self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count
-    ) noexcept nogil:
-        """Fill the batch's winners. Its first `count` rows are order[first], order[first + 1]... or first..."""
-        cdef Py_ssize_t i, position, n_undecided = self.micro.pick(&space.batch, space.positions)
+    cdef void make_room(self, Workspace* space, Py_ssize_t count) noexcept nogil:
+        """Free `count` slots. If too many centres are still in the running, only each row's nearest stays."""
+        cdef bint met_nonfinite = space.met_nonfinite
+        self.drop_losers(space)
+        if self.free_slots(space) >= count:
+            return
+        self.decide(space)
+        space.met_nonfinite = met_nonfinite  # A later centre may yet be at a finite distance.
+        space.batch.n_slots = 0
+        self.score(space, list_distinct(space.batch.winners, space.count, space.batch.ids))
+
+    cdef void drop_losers(self, Workspace* space) noexcept nogil:
+        cdef pm_batch* batch = &space.batch
+        cdef int32_t* slots = space.candidates
+        cdef Py_ssize_t count = self.micro.list_survivors(batch, slots), panel, i, first = 0
+        cdef float* scores
+        while first < count and slots[first] == first:
+            first += 1
+        for panel in range(batch.n_panels):
+            scores = batch.scores + panel * batch.scores_stride
+            for i in range(first, count):
+                memcpy(scores + i * LANES, scores + slots[i] * LANES, 4 * LANES)
+        for i in range(first, count):
+            batch.ids[i] = batch.ids[slots[i]]
+        batch.n_slots = pad_list(batch.ids, count, self.codebook.n_centers)
+        for i in range(count, batch.n_slots):
+            clear_slot(batch, i)
+
+    cdef void decide(self, Workspace* space) noexcept nogil:
+        """Fill the batch's winners."""
+        cdef Py_ssize_t i, position, n_undecided
+        if space.batch.n_slots >= LONG_LIST:
+            self.drop_losers(space)
+        n_undecided = self.micro.pick(&space.batch, space.positions)
+        while n_undecided and space.positions[n_undecided - 1] >= space.count:
+            n_undecided -= 1
         for i in range(n_undecided):
-            position = first + min(space.positions[i], count - 1)
-            prefetch(self.rows.data + (order[position] if order else position) * self.rows.row_stride)
+            prefetch(self.rows.data + row_at(space, space.positions[i]) * self.rows.row_stride)
         for i in range(n_undecided):
             position = space.positions[i]
-            if position < count:
-                space.batch.winners[position] = self.recheck(
-                    space, order[first + position] if order else first + position,
-                    self.micro.list_candidates(&space.batch, position, space.candidates),
-                )
-        space.n_rechecks += n_undecided
+            if i + 1 < n_undecided:
+                self.rows.fetch_early(row_at(space, space.positions[i + 1]))
+            space.batch.winners[position] = self.recheck(
+                space, row_at(space, position), self.micro.list_candidates(&space.batch, position, space.candidates)
+            )
 
     cdef int32_t recheck(self, Workspace* space, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil:
         """The nearest of the workspace's candidates by the canonical distance."""
@@ -123,6 +225,8 @@ cdef class Assigner:
         for i in range(n_listed):
             candidates[n_real] = candidates[i]
             n_real += candidates[i] < self.codebook.n_centers
+        space.n_rechecks += 1
+        space.n_measured += n_real
         while first < n_real:
             count = min(LANES, n_real - first)
             self.micro.distances(
@@ -136,6 +240,55 @@ cdef class Assigner:
         if least == INFINITY:
             space.met_nonfinite = True
         return nearest
+
+
+cdef inline Py_ssize_t row_at(const Workspace* space, Py_ssize_t position) noexcept nogil:
+    return space.order[space.first + position] if space.order else space.first + position
+
+
+cdef inline Py_ssize_t pad_list(int32_t* ids, Py_ssize_t count, int32_t spare) noexcept nogil:
+    """Fill a list up to whole steps with the spare centre, and return its length."""
+    while count % SLOT_STEP:
+        ids[count] = spare
+        count += 1
+    return count
+
+
+cdef inline void clear_slot(pm_batch* batch, Py_ssize_t slot) noexcept nogil:
+    """Give a slot the scores of the spare centre."""
+    cdef Py_ssize_t panel, lane
+    for panel in range(batch.n_panels):
+        for lane in range(LANES):
+            batch.scores[panel * batch.scores_stride + slot * LANES + lane] = OUTLIER_OFFSET
+
+
+cdef Py_ssize_t list_distinct(const int32_t* values, Py_ssize_t count, int32_t* found) noexcept nogil:
+    """List each value once, and count them. `found` may be `values` itself."""
+    cdef Py_ssize_t n_found = 0, i, j
+    cdef int32_t value, last = -1
+    cdef bint is_new
+    for i in range(count):
+        value = values[i]
+        if value != last:
+            is_new, last = True, value
+            for j in range(n_found):
+                is_new &= found[j] != value
+            found[n_found] = value
+            n_found += is_new
+    return n_found
+
+
+cdef Py_ssize_t list_leaders(const pm_batch* head, Py_ssize_t n_rows, bint has_limits, int32_t* slots) noexcept nogil:
+    """The slots that score about the least for some row, and may win it. Any choice gives right labels."""
+    cdef Py_ssize_t row, slot, best, count = 0
+    cdef const float* scores
+    for row in range(n_rows):
+        scores, best = head.scores + row // LANES * head.scores_stride + row % LANES, head.winners[row]
+        for slot in range(best + 1, min(best + 8, head.n_slots)):
+            best = slot if scores[slot * LANES] < scores[best * LANES] else best
+        slots[count] = best
+        count += not has_limits or scores[best * LANES] <= head.limits[row]
+    return list_distinct(slots, count, slots)
 
 
 cdef void visit_items(void* assigner, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
@@ -168,8 +321,9 @@ cdef class FullScan(Assigner):
             first = block * self.max_panels * LANES
             count = min(self.max_panels * LANES, self.rows.n_rows - first)
             self.panels.load(block, &space.batch, space.worker)
-            self.score(space, 0, self.codebook.n_centers)
-            self.decide(space, NULL, first, count)
+            self.begin(space, NULL, first, count)
+            self.offer(space, self.all_centers, self.codebook.n_centers)
+            self.decide(space)
             memcpy(self.labels + first, space.batch.winners, 4 * count)
             if self.uppers:
                 memcpy(self.uppers + first, space.batch.uppers, 4 * count)

@@ -29,8 +29,9 @@ cdef class Search(Assigner):
         for panel in range(begin, end):
             first = panel * LANES
             count = min(LANES, k - first)
-            self.packing.pack(self.rows.locate_run(first, count, space.worker), packed, space.worker)
-            self.score(space, 0, k)
+            self.packing.pack(self.rows.locate_run(first, count, space.worker), self.rows.is_double, packed, space.worker)
+            self.begin(space, NULL, first, count)
+            self.offer(space, self.all_centers, k)
             relax_best(&space.batch, k, self.count)
             self.micro.set_limits(&self.packing.c, &self.codebook.packed, &space.batch, False)
             for lane in range(count):
@@ -78,7 +79,7 @@ def nearest_centers(centers, Py_ssize_t count, int n_threads):
     cdef Rows rows = Rows(centers, None, n_threads)
     cdef Py_ssize_t k = rows.n_rows
     cdef Codebook codebook = Codebook(Packing(rows), k)
-    cdef Search search = Search(codebook, np.empty(k, np.int32), 1)
+    cdef Search search = Search(codebook, np.empty(k, np.int32), 1, k)
     codebook.load(centers)
     search.count = count = max(1, min(count, k))
     ids, squared = np.empty((k, count), np.int32), np.empty((k, count))

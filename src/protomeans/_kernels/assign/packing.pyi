@@ -1,15 +1,20 @@
-from protomeans._arrays import Floats, Indices
+from protomeans._arrays import Doubles, Floats, Indices
 from protomeans._kernels.core.rows import Rows
 
+FORMATS: tuple[str, ...]
+MAX_BYTE_FEATURES: int
+
 class Packing:
-    def __init__(self, rows: Rows, coarse: bool = False) -> None: ...
+    n_axes: int
+    def __init__(self, rows: Rows, format: str | None = None, axes: Doubles | None = None) -> None: ...
     @property
-    def error(self) -> float: ...
+    def format(self) -> str: ...
     @property
     def bytes_per_row(self) -> int: ...
 
 class Codebook:
     n_centers: int
+    packing: Packing
     def __init__(self, packing: Packing, n_centers: int) -> None: ...
     def load(self, centers: Floats) -> None: ...
 

@@ -8,17 +8,21 @@ The score's error is ε(|x|² + |c|²), with u = 2⁻²⁴ and 2|x||c| ≤ |x|²
 - Rounding the features, the offset and the row's limit gives under 12u more.
 - An int16 vector is off by half a step in each feature, a share η = √d / (2·CODE_NORM) of its norm.
   That moves 2x·c by 2(2η + η²)|x||c|, which gives 2η + η². The integer sums are exact.
+- Bytes err by far more, so they carry bounds of their own: see microkernels/bytes.h.
 """
 
 import numpy as np
 
+from cython cimport final
 from libc.math cimport fabs, frexp, isfinite, ldexp, sqrt
 from libc.stdint cimport int32_t, uintptr_t
 from libc.string cimport memset
 
 from protomeans._kernels.core.buffers cimport address, ceil_div, round_up
 from protomeans._kernels.core.distances cimport center_rows
-from protomeans._kernels.core.microkernels cimport CODE_NORM, FAR, LANES, OUTLIER_OFFSET, PARTIALS
+from protomeans._kernels.core.microkernels cimport (
+    BYTE_FEATURES, BYTES, CODE_NORM, FAR, FLOATS, LANES, NARROW_RUN, OUTLIER_OFFSET, PARTIALS, SHORTS, SLOT_STEP,
+)
 from protomeans._kernels.core.runtime cimport parallel_for
 
 
@@ -26,35 +30,108 @@ cdef enum:
     MAX_SAMPLE = 128
     SAMPLE_VALUES = 1 << 16
 
+FORMATS = ("floats", "shorts", "bytes")
+MAX_BYTE_FEATURES = BYTE_FEATURES
 
+
+cdef double short_share(Py_ssize_t n_features) noexcept:
+    """The η of an int16 vector."""
+    return sqrt(n_features) / (2 * CODE_NORM) + 2.0**-22
+
+
+cdef pm_packing laid_out(pm_packing packing, Py_ssize_t n_features, int format) noexcept:
+    """The same origin, scale and kind of bytes, for vectors of this many features in this format."""
+    cdef Py_ssize_t d = n_features
+    cdef double share = short_share(d) if format == SHORTS else 0
+    packing.n_features, packing.format, packing.n_words = d, format, ceil_div(d, 1 << format)
+    packing.panel_size = (packing.n_words + 1 + format) * LANES
+    packing.error = (2 * d + 12) * 2.0**-24 + share * (2 + share)
+    packing.line_size = round_up(d + 4 if format == BYTES else packing.n_words + 2, LANES)
+    packing.center_size = round_up(packing.n_words, LANES) if format == SHORTS else d
+    if format == BYTES:
+        packing.n_runs = ceil_div(packing.n_words, NARROW_RUN) if packing.narrow else 1
+        packing.center_size = packing.n_words + packing.n_runs
+        packing.balance = max(0.0075, 0.0014 * sqrt(min(d, 4 * NARROW_RUN)) if packing.narrow else 0)
+    return packing
+
+
+cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_centers) except -1:
+    """Give a batch its memory, with the first `n_centers` listed and room for a list padded twice."""
+    cdef Py_ssize_t n_rows = n_panels * LANES, n_slots = round_up(n_centers, SLOT_STEP) + SLOT_STEP, slot
+    batch.best, batch.limits = <float*>arena.empty(4 * n_rows), <float*>arena.empty(4 * n_rows)
+    batch.uppers, batch.winners = <float*>arena.empty(4 * n_rows), <int32_t*>arena.zeros(4 * n_rows)
+    batch.row_scratch, batch.slot_scratch = <float*>arena.empty(4 * n_rows), <float*>arena.zeros(4 * (n_slots + LANES))
+    batch.scores_stride = (n_slots + 1) * LANES  # an odd number of cache lines spreads over the cache's sets
+    batch.scores = <float*>arena.empty(4 * n_panels * batch.scores_stride)
+    batch.ids, batch.n_slots = <int32_t*>arena.empty(4 * n_slots), round_up(n_centers, SLOT_STEP)
+    for slot in range(n_slots):
+        batch.ids[slot] = min(slot, n_centers)
+    batch.ahead, batch.ahead_bytes = <uintptr_t>batch.ids, 0
+    return 0
+
+
+@final
 cdef class Packing:
-    """Wide rows are quantized, and any rows if they may be `coarse`."""
+    """`format` is one of FORMATS. By default it is int16 for wide rows, and otherwise float32.
 
-    def __init__(self, Rows rows not None, bint coarse=False):
+    With orthonormal `axes`, each panel is followed by its head: the bytes of the rows' coordinates along them.
+    """
+
+    def __init__(self, Rows rows not None, format=None, axes=None):
         cdef Py_ssize_t d = rows.n_features
-        cdef double share = sqrt(d) / (2 * CODE_NORM) + 2.0**-22
-        self.rows = rows
-        self.arena = Arena()
-        self.c.n_features = d
-        self.c.quantized = coarse or d >= rows.micro.quantize_from
-        self.c.n_words = ceil_div(d, 2) if self.c.quantized else d
-        self.c.panel_size = (self.c.n_words + 1 + self.c.quantized) * LANES
-        self.c.error = (2 * d + 12) * 2.0**-24 + (2 * share + share * share if self.c.quantized else 0)
-        self.c.line_size = round_up(self.c.n_words + 2, LANES)
-        self.c.center_size = round_up(self.c.n_words, LANES) if self.c.quantized else d
-        self.scratch_size = (LANES + 4) * self.c.line_size
-        self.scratch = <float*>self.arena.zeros(4 * rows.n_threads * self.scratch_size)
+        self.rows, self.arena, self.c.narrow = rows, Arena(), rows.micro.narrow_bytes
+        if (format == "bytes" or axes is not None) and d > BYTE_FEATURES:
+            raise ValueError(f"Bytes hold at most {MAX_BYTE_FEATURES} features, but the rows have {d}.")
         self.place()
+        self.c = laid_out(self.c, d, d >= rows.micro.quantize_from if format is None else FORMATS.index(format))
+        self.scratch_size = (LANES + 4) * self.c.line_size
+        if axes is not None:
+            self.add_head(axes)
+        self.scratch = <float*>self.arena.zeros(4 * rows.n_threads * self.scratch_size)
 
     @property
-    def error(self):
-        """The score's ε."""
-        return self.c.error
+    def format(self):
+        return FORMATS[self.c.format]
 
     @property
     def bytes_per_row(self):
         """The size of a packed row."""
         return 4 * self.c.panel_size // LANES
+
+    cdef int add_head(self, axes) except -1:
+        """Round the axes to int16, and find the θ of microkernels/bytes.h.
+
+        The rounded axes P have |PPᵀ - I| ≤ δ, so they are within δ / (2 - δ) of orthonormal ones. An int16 row is within
+        η|x| of the true one. Its products with P are exact, and 2⁻²³(d + 8) covers their scaling and the sums of squares.
+        """
+        cdef Py_ssize_t m = len(axes), d = self.rows.n_features, worker, axis
+        if np.shape(axes) != (m, d) or m == 0 or not np.abs(axes).max() <= 1.01:
+            raise ValueError(f"The axes must be unit vectors of {d} features.")
+        codes = np.rint(np.multiply(axes, CODE_NORM, dtype=np.float64))
+        excess = np.einsum("ij,kj->ik", codes, codes) / CODE_NORM**2 - np.diag(codes.any(axis=1))
+        cdef double delta = sqrt(np.square(excess).sum())
+        if not delta < 2.0**-5:
+            raise ValueError("The axes must be orthonormal, but for any that are zero.")
+
+        self.n_axes, self.head_offset, self.shorts = m, self.c.panel_size, laid_out(self.c, d, SHORTS)
+        self.head = laid_out(self.c, m, BYTES)
+        self.head.distortion = (delta / (2 - delta) + short_share(d)) * (1 + delta) + (d + 8) * 2.0**-23
+        self.head.error = self.c.error
+        self.head.panel_size = self.c.panel_size = self.c.panel_size + self.head.panel_size
+
+        n_words, words = self.shorts.n_words, np.zeros((m + 1, self.shorts.center_size, 2), np.int16)
+        words[:m, :n_words, 0], words[:m, : d - n_words, 1] = codes[:, :n_words], codes[:, n_words:]
+        self.axis_words, self.axes.words = words, <float*>address(words, np.int16, words.size)
+        self.axes.steps, self.axes.offsets = <float*>self.arena.empty(4 * (m + 1)), <float*>self.arena.zeros(4 * (m + 1))
+        for axis in range(m + 1):
+            self.axes.steps[axis] = 1 / CODE_NORM
+        self.projections = <pm_batch*>self.arena.zeros(sizeof(pm_batch) * self.rows.n_threads)
+        for worker in range(self.rows.n_threads):
+            equip(self.projections + worker, self.arena, 1, m)
+            self.projections[worker].n_panels = 1
+            self.projections[worker].panels = <float*>self.arena.empty(4 * self.shorts.panel_size)
+        self.scratch_size = max(self.scratch_size, (LANES + 4) * self.shorts.line_size)
+        return 0
 
     cdef int place(self) except -1:
         """Centre on the sampled rows nearest their mean, which leaves outliers out."""
@@ -90,14 +167,28 @@ cdef class Packing:
         self.c.origin, self.c.float_origin = origin, float_origin
         return 0
 
-    cdef void pack(self, const void** pointers, float* panel, int worker) noexcept nogil:
-        self.rows.micro.pack_panel(
-            &self.c, pointers, self.rows.is_double, panel, self.scratch + worker * self.scratch_size
-        )
+    cdef void pack(self, const void** pointers, bint is_double, float* panel, int worker) noexcept nogil:
+        self.rows.micro.pack_panel(&self.c, pointers, is_double, panel, self.scratch + worker * self.scratch_size)
+        if self.n_axes and self.c.format == SHORTS:
+            self.project(panel, panel + self.head_offset, worker)
+        elif self.n_axes:
+            self.pack_head(pointers, is_double, panel + self.head_offset, worker)
+
+    cdef void pack_head(self, const void** pointers, bint is_double, float* head, int worker) noexcept nogil:
+        cdef float* shorts = <float*>self.projections[worker].panels
+        self.rows.micro.pack_panel(&self.shorts, pointers, is_double, shorts, self.scratch + worker * self.scratch_size)
+        self.project(shorts, head, worker)
+
+    cdef void project(self, const float* shorts, float* head, int worker) noexcept nogil:
+        """The axes are centres whose scores are the coordinates."""
+        cdef pm_batch batch = self.projections[worker]
+        batch.panels = shorts
+        self.rows.micro.score(&self.shorts, &self.axes, &batch, 0)
+        self.rows.micro.quantize_panel(&self.head, batch.scores, shorts + self.shorts.n_words * LANES, head)
 
     cdef double pair_cycles(self) noexcept:
         """Roughly the cost of comparing a row with a centre."""
-        return (self.c.n_features + 8) / 16.0
+        return (self.c.n_features + 8) / (32.0 if self.c.format == BYTES else 16.0)
 
 
 cdef void average_within(
@@ -134,6 +225,7 @@ cdef double measure_radii(
     return ordered[<Py_ssize_t>(quantile * (count - 1))]
 
 
+@final
 cdef class Codebook:
     """The centres: exact for the rechecks, packed for the filters, and how far each has just moved."""
 
@@ -147,21 +239,54 @@ cdef class Codebook:
         self.exact = <double*>self.arena.zeros(8 * (k * self.stride + LANES))
         self.norms = <float*>self.arena.empty(4 * k)
         self.drifts = <float*>self.arena.zeros(4 * round_up(k, LANES))
-        self.packed.words = <float*>self.arena.zeros(4 * (k + 1) * packing.c.center_size)
-        self.packed.steps = <float*>self.arena.zeros(4 * (k + 1))
-        self.packed.offsets = <float*>self.arena.zeros(4 * (k + 1))
+        self.packed.offsets = self.heads.offsets = <float*>self.arena.zeros(4 * (k + 1))
         self.packed.offsets[k] = OUTLIER_OFFSET
+        self.make_room(&self.packed, packing.c.center_size)
+        if packing.n_axes:
+            self.make_room(&self.heads, packing.head.center_size)
+        if packing.n_axes or packing.c.format == BYTES:
+            self.panels = <float*>self.arena.empty(4 * packing.rows.n_threads * packing.c.panel_size)
+
+    cdef int make_room(self, pm_centers* centers, Py_ssize_t center_size) except -1:
+        cdef Py_ssize_t count = self.n_centers + 1
+        centers.words = <float*>self.arena.zeros(4 * count * center_size)
+        centers.steps, centers.slacks = <float*>self.arena.zeros(4 * count), <float*>self.arena.zeros(4 * count)
+        return 0
 
     def load(self, centers):
         """Replace the centres. Bounds must see every load, or they miss a drift."""
         cdef Py_ssize_t c
+        cdef double cycles = LANES * (100.0 + (2 + self.packing.n_axes / 16.0) * self.stride)
         self.centers = center_rows(self.packing.rows, centers)
         if self.centers.n_rows != self.n_centers:
             raise ValueError(f"Expected {self.n_centers} centres, but got {self.centers.n_rows}.")
-        parallel_for(load_centers, <void*>self, self.n_centers, 100.0 + 2 * self.stride, self.centers.n_threads)
+        parallel_for(load_panels, <void*>self, ceil_div(self.n_centers, LANES), cycles, self.centers.n_threads)
         self.packed.max_norm = 0
         for c in range(self.n_centers):
             self.packed.max_norm = max(self.packed.max_norm, self.norms[c])
+
+    cdef void load_panel(self, Py_ssize_t panel, int worker) noexcept nogil:
+        """Bytes are made a panel at a time, so the centres are first packed as rows."""
+        cdef Py_ssize_t first = panel * LANES, count = min(LANES, self.n_centers - first), c
+        cdef const pm_microkernels* micro = self.packing.rows.micro
+        for c in range(first, first + count):
+            self.load_center(c, worker)
+        if not self.panels:
+            return
+        cdef float* packed = self.panels + worker * self.packing.c.panel_size
+        self.pack_as_rows(panel, packed, worker)
+        if self.packing.c.format == BYTES:
+            micro.centers_from_panel(&self.packing.c, packed, self.norms, &self.packed, first, count)
+        if self.packing.n_axes:
+            packed += self.packing.head_offset
+            micro.centers_from_panel(&self.packing.head, packed, self.norms, &self.heads, first, count)
+
+    cdef void pack_as_rows(self, Py_ssize_t panel, float* packed, int worker) noexcept nogil:
+        cdef const void* pointers[LANES]
+        cdef Py_ssize_t lane
+        for lane in range(LANES):
+            pointers[lane] = self.exact + min(panel * LANES + lane, self.n_centers - 1) * self.stride
+        self.packing.pack(pointers, True, packed, worker)
 
     cdef void load_center(self, Py_ssize_t c, int worker) noexcept nogil:
         cdef int32_t old = c
@@ -180,14 +305,14 @@ cdef class Codebook:
         )
 
 
-cdef void load_centers(void* codebook, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
-    for c in range(begin, end):
-        (<Codebook>codebook).load_center(c, worker)
+cdef void load_panels(void* codebook, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+    for panel in range(begin, end):
+        (<Codebook>codebook).load_panel(panel, worker)
 
 
 cdef void look_ahead_in(Rows rows, pm_batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """Have the batch prefetch these rows while it is scored, if they lie together."""
-    if rows.in_place and 0 < rows.row_stride <= 2 * rows.n_features * rows.item_size:
+    if 0 < rows.row_stride <= 2 * rows.n_features * rows.item_size:
         batch.ahead, batch.ahead_bytes = <uintptr_t>rows.data + first * rows.row_stride, count * rows.row_stride
 
 
@@ -235,7 +360,9 @@ cdef class Panels:
         cdef Py_ssize_t panel_size = self.packing.c.panel_size, i
         cdef Py_ssize_t size = self.block_size * panel_size
         cdef float* panels = self.kept + block * size if block < self.n_kept else self.scratch + worker * size
+        cdef const void** pointers
         if block >= self.n_kept or not self.is_packed[block]:
             for i in range(self.size_of(block)):
-                self.packing.pack(self.locate(block * self.block_size + i, worker), panels + i * panel_size, worker)
+                pointers = self.locate(block * self.block_size + i, worker)
+                self.packing.pack(pointers, self.packing.rows.is_double, panels + i * panel_size, worker)
         return panels

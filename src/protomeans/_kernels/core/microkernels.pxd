@@ -11,6 +11,11 @@ cdef extern from "microkernels.h" nogil:
         GRAM_ROWS "PM_GRAM_ROWS"
         SKETCH_FEATURES "PM_SKETCH_FEATURES"
         TALLY_ROWS "PM_TALLY_ROWS"
+        BYTE_FEATURES "PM_BYTE_FEATURES"
+        NARROW_RUN "PM_NARROW_RUN"
+        FLOATS "PM_FLOATS"
+        SHORTS "PM_SHORTS"
+        BYTES "PM_BYTES"
         SQUARED "PM_SQUARED"
         MANHATTAN "PM_MANHATTAN"
         DOT "PM_DOT"
@@ -24,23 +29,29 @@ cdef extern from "microkernels.h" nogil:
     const float ROW_LIMIT "PM_ROW_LIMIT"
     const float OUTLIER_OFFSET "PM_OUTLIER_OFFSET"
     const float TRUST_LIMIT "PM_TRUST_LIMIT"
+    const float CENTER_LIMIT "PM_CENTER_LIMIT"
     const float FAR "PM_FAR"
     const float CODE_NORM "PM_CODE_NORM"
 
     void prefetch "pm_prefetch"(const void*)
     int lowest_bit "pm_lowest_bit"(uint64_t)
+    float half_value "pm_half_value"(uint16_t)
 
     ctypedef struct pm_packing:
         Py_ssize_t n_features, n_words, panel_size, line_size, center_size
-        bint quantized
+        int format
         const double* origin
         const float* float_origin
         double scale
         float error
+        Py_ssize_t n_runs
+        bint narrow
+        float balance, distortion
 
     ctypedef struct pm_centers:
         float* words
         float* steps
+        float* slacks
         float* offsets
         float max_norm
 
@@ -57,6 +68,7 @@ cdef extern from "microkernels.h" nogil:
         float* scores
         Py_ssize_t scores_stride
         float* slot_scratch
+        float* row_scratch
         float* best
         float* limits
         float* uppers
@@ -107,6 +119,11 @@ cdef extern from "microkernels.h" nogil:
     ctypedef struct pm_microkernels:
         const char* name
         Py_ssize_t quantize_from
+        bint narrow_bytes
+        float short_cycles, byte_cycles
+
+        void decode_bytes(const void*, Py_ssize_t, bint, float*) noexcept nogil
+        void decode_halves(const void*, Py_ssize_t, float*) noexcept nogil
 
         void distances(
             const void**, bint, Py_ssize_t, const double*, const int32_t*, Py_ssize_t, double*
@@ -137,9 +154,15 @@ cdef extern from "microkernels.h" nogil:
         void gather_panel(const pm_packing*, const float**, float*) noexcept nogil
         float pack_center(const pm_packing*, const double*, pm_centers*, Py_ssize_t, float*) noexcept nogil
 
+        void quantize_panel(const pm_packing*, float*, const float*, float*) noexcept nogil
+        void centers_from_panel(
+            const pm_packing*, const float*, const float*, pm_centers*, Py_ssize_t, Py_ssize_t
+        ) noexcept nogil
+
         void score(const pm_packing*, const pm_centers*, pm_batch*, Py_ssize_t) noexcept nogil
         void score_lines(const pm_packing*, const pm_centers*, pm_batch*, const float**, Py_ssize_t) noexcept nogil
         void set_limits(const pm_packing*, const pm_centers*, pm_batch*, bint) noexcept nogil
+        Py_ssize_t list_survivors(const pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t list_candidates(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
 
@@ -148,9 +171,10 @@ cdef extern from "microkernels.h" nogil:
         void tally_sketch(const pm_sketch*, const pm_tally*) noexcept nogil
         void tally_marked(const pm_sketch*, const pm_tally*) noexcept nogil
 
-        void row_gaps(const pm_packing*, const pm_batch*, float*) noexcept nogil
+        void rank_scores(const pm_batch*, Py_ssize_t, float*, float*) noexcept nogil
+        void row_gaps(const pm_packing*, const pm_batch*, const float*, float*) noexcept nogil
         Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil
-        void set_block_gaps(const pm_packing*, const pm_batch*, float*) noexcept nogil
+        void set_block_gaps(const pm_packing*, const pm_batch*, Py_ssize_t, float*) noexcept nogil
         Py_ssize_t shrink_block_gaps(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
         Py_ssize_t shift_block_gaps(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
         float growth(const pm_batch*, const float*) noexcept nogil

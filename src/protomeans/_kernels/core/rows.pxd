@@ -33,4 +33,5 @@ cdef class Rows:
     cdef const void** locate(self, const Py_ssize_t* indices, Py_ssize_t count, int worker) noexcept nogil
     cdef const void** locate_run(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil
     cdef void decode(self, const char* row, void* out) noexcept nogil
+    cdef void fetch_early(self, Py_ssize_t index) noexcept nogil
     cdef void read(self, Py_ssize_t index, double* out, int worker) noexcept nogil

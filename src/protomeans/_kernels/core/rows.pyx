@@ -4,12 +4,12 @@ import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport final
-from libc.math cimport INFINITY, NAN
+from libc.math cimport NAN
 from libc.stdint cimport int16_t, int32_t, int64_t, int8_t, uint16_t, uint32_t, uint64_t, uint8_t, uintptr_t
 from libc.string cimport memcpy
 
 from protomeans._kernels.core.buffers cimport address, doubles, round_up
-from protomeans._kernels.core.microkernels cimport LANES, prefetch
+from protomeans._kernels.core.microkernels cimport LANES, half_value, prefetch
 from protomeans._kernels.core.runtime cimport MAX_THREADS, Body, active_microkernels, parallel_for
 
 
@@ -109,6 +109,14 @@ cdef class Rows:
             indices[i] = first + i
         return self.locate(indices, count, worker)
 
+    cdef void fetch_early(self, Py_ssize_t index) noexcept nogil:
+        """Prefetch a row, or so much of a long one that the CPU goes on by itself."""
+        cdef uintptr_t row = <uintptr_t>self.data + index * self.row_stride
+        cdef Py_ssize_t line, size = min(self.n_features * self.item_size, 2048)
+        for line in range((size + 63) >> 6):
+            prefetch(<const void*>(row + 64 * line))
+        prefetch(<const void*>(row + size - 1))
+
     cdef void read(self, Py_ssize_t index, double* out, int worker) noexcept nogil:
         """Copy one row as float64."""
         cdef const void* row = self.locate(&index, 1, worker)[0]
@@ -122,7 +130,11 @@ cdef class Rows:
     cdef void decode(self, const char* row, void* out) noexcept nogil:
         cdef Py_ssize_t j
         cdef Py_ssize_t size = self.item_size
-        if self.kind == b"f":
+        if size == self.feature_stride == 1:
+            self.micro.decode_bytes(row, self.n_features, self.kind == b"i", <float*>out)
+        elif size == self.feature_stride == 2 and self.kind == b"f" and not self.swapped:
+            self.micro.decode_halves(row, self.n_features, <float*>out)
+        elif self.kind == b"f":
             if size == 8:
                 convert[double](self, row, out, NULL)
             elif size == 4:
@@ -177,18 +189,6 @@ cdef inline void convert_strided(
             (<float*>out)[j] = <float>value
         else:
             (<double*>out)[j] = <double>value
-
-
-cdef inline float half_value(uint16_t bits) noexcept nogil:
-    """The float16 with these bits."""
-    cdef uint32_t magnitude = bits & 0x7FFF, rebiased = (magnitude << 13) + ((127 - 15) << 23)
-    cdef float value = 0
-    memcpy(&value, &rebiased, 4)
-    if magnitude < 0x0400:
-        value = magnitude * <float>(2.0 ** -24)
-    elif magnitude >= 0x7C00:
-        value = INFINITY if magnitude == 0x7C00 else NAN
-    return -value if bits & 0x8000 else value
 
 
 cdef struct Tail:  # the items of a pass from `first` on

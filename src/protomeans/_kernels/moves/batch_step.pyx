@@ -28,6 +28,7 @@ cdef class BatchStep(Assigner):
     cdef const int32_t* hints  # NULL if every centre is a candidate
     cdef const int32_t* neighbours
     cdef Py_ssize_t n_neighbours
+    cdef int32_t* lists  # [worker]
     cdef char* is_candidate  # [worker][centre], all False between panels
 
     cdef Py_ssize_t* starts  # where each cluster's rows begin in `by_cluster`
@@ -47,6 +48,7 @@ cdef class BatchStep(Assigner):
         super().__init__(codebook, np.empty(codebook.packing.rows.n_rows, np.int32), panels_for_full_list(codebook))
         cdef Py_ssize_t n_threads = self.rows.n_threads
         self.panels = <float*>self.arena.empty(4 * n_threads * self.max_panels * self.packing.c.panel_size)
+        self.lists = <int32_t*>self.arena.empty(4 * n_threads * (codebook.n_centers + LANES))
         self.is_candidate = <char*>self.arena.zeros(n_threads * (codebook.n_centers + 64))
         self.record_size, self.rough_size = codebook.stride + PARTIALS, round_up(codebook.stride, LANES)
         self.records = <double*>self.arena.zeros(8 * n_threads * 2 * self.record_size)
@@ -109,9 +111,7 @@ cdef class BatchStep(Assigner):
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         cdef Py_ssize_t panel_size = self.packing.c.panel_size, item, first, count, i
         cdef float* panels = self.panels + space.worker * self.max_panels * panel_size
-        if not self.hints:
-            for i in range(self.codebook.n_centers):
-                space.batch.ids[i] = i
+        cdef int32_t* listed = self.lists + space.worker * (self.codebook.n_centers + LANES)
         for item in range(begin, end):
             first = item * self.span
             count = min(self.span, self.n_listed - first)
@@ -119,13 +119,19 @@ cdef class BatchStep(Assigner):
             for i in range(space.batch.n_panels):
                 self.packing.pack(
                     self.rows.locate(self.indices + first + i * LANES, min(LANES, count - i * LANES), space.worker),
-                    panels + i * panel_size, space.worker,
+                    self.rows.is_double, panels + i * panel_size, space.worker,
                 )
-            self.score(space, 0, self.list_candidates(space, first, count) if self.hints else self.codebook.n_centers)
-            self.decide(space, self.indices, first, count)
+            self.begin(space, self.indices, first, count)
+            if self.hints:
+                self.offer(space, listed, self.list_candidates(space, first, count, listed))
+            else:
+                self.offer(space, self.all_centers, self.codebook.n_centers)
+            self.decide(space)
             memcpy(self.winners + first, space.batch.winners, 4 * count)
 
-    cdef Py_ssize_t list_candidates(self, Workspace* space, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t list_candidates(
+        self, Workspace* space, Py_ssize_t first, Py_ssize_t count, int32_t* listed
+    ) noexcept nogil:
         cdef char* is_candidate = self.is_candidate + space.worker * (self.codebook.n_centers + 64)
         cdef Py_ssize_t i, slot, n_found = 0
         cdef int32_t center
@@ -133,11 +139,11 @@ cdef class BatchStep(Assigner):
             if i > first and self.hints[i] == self.hints[i - 1]:
                 continue
             for slot in range(self.n_neighbours):
-                space.batch.ids[n_found] = center = self.neighbours[self.hints[i] * self.n_neighbours + slot]
+                listed[n_found] = center = self.neighbours[self.hints[i] * self.n_neighbours + slot]
                 n_found += not is_candidate[center]
                 is_candidate[center] = True
         for slot in range(n_found):
-            is_candidate[space.batch.ids[slot]] = False
+            is_candidate[listed[slot]] = False
         return n_found
 
     cdef void pull_center(self, Py_ssize_t c, int worker) noexcept nogil:

@@ -4,15 +4,21 @@ native_headers = include_directories('.')
 instruction_sets = {'portable': []}
 if compiler.get_id() != 'msvc' and compiler.has_function('__builtin_shufflevector')
   if host_machine.cpu_family() == 'x86_64'
-    avx2 = ['-mavx2', '-mfma']
+    avx2 = ['-mavx2', '-mfma', '-mf16c']
     if host_machine.system() == 'windows' and compiler.get_id() == 'gcc'
       # There GCC spills wide vectors as if the stack were aligned for them, which it is not.
       avx2 += '-Wa,-muse-unaligned-vector-move'
     endif
     avx512 = avx2 + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']
     instruction_sets += {'sse2': [], 'avx2': avx2, 'avx512': avx512, 'avx512vnni': avx512 + ['-mavx512vnni']}
+    if compiler.has_argument('-mavxvnni')
+      instruction_sets += {'avxvnni': avx2 + ['-mavxvnni']}
+    endif
   elif host_machine.cpu_family() == 'aarch64'
     instruction_sets += {'neon': []}
+    if compiler.has_argument('-march=armv8.2-a+dotprod')
+      instruction_sets += {'neondot': ['-march=armv8.2-a+dotprod']}
+    endif
   endif
 endif
 

@@ -7,8 +7,11 @@
 #include "microkernels/sparse.h"
 #include "microkernels/pairs.h"
 #include "microkernels/gram.h"
+#include "microkernels/decode.h"
+#include "microkernels/bytes.h"
 #include "microkernels/pack.h"
 #include "microkernels/filter.h"
+#include "microkernels/byte_scores.h"
 #include "microkernels/seeding.h"
 #include "microkernels/sketch.h"
 #include "microkernels/bounds.h"
@@ -17,11 +20,20 @@
 
 const pm_microkernels PM_TABLE = {
     .name = PM_NAME,
-#ifdef PM_HAS_AVX512VNNI
+#if defined(PM_HAS_AVX512VNNI) || defined(PM_HAS_AVXVNNI)
     .quantize_from = 32,
 #else
     .quantize_from = 48,
 #endif
+    .narrow_bytes = NARROW_BYTES,
+    .short_cycles = SHORT_CYCLES,
+    .byte_cycles = BYTE_CYCLES,
+    .decode_bytes = decode_bytes,
+    .decode_halves = decode_halves,
+    .quantize_panel = quantize_panel,
+    .centers_from_panel = centers_from_panel,
+    .list_survivors = list_survivors,
+    .rank_scores = rank_scores,
     .distances = distances,
     .distances_to_all = distances_to_all,
     .accumulate = accumulate,

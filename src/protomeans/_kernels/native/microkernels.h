@@ -4,6 +4,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #define PM_LANES 16    /* rows in a panel */
 #define PM_PARTIALS 8  /* partial sums in the canonical distance; float64 vectors are zero-padded to a multiple */
@@ -24,6 +25,15 @@ static inline int pm_lowest_bit(uint64_t bits) {
 }
 #endif
 
+/* The float16 with these bits. */
+static inline float pm_half_value(uint16_t half) {
+    uint32_t magnitude = half & 0x7fff, bits = (magnitude << 13) + ((magnitude < 0x7c00 ? 112u : 224u) << 23);
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    value = magnitude < 0x400 ? (float)(int32_t)magnitude * 0x1p-24f : value;
+    return half & 0x8000 ? -value : value;
+}
+
 /* Sizes in packed units, where a typical row has a norm near 1. They keep float32 from overflowing. */
 #define PM_ROW_LIMIT 0x1p80f     /* a row with a larger squared norm is packed as zeros with PM_OUTLIER_NORM */
 #define PM_OUTLIER_NORM 0x1p95f
@@ -33,26 +43,37 @@ static inline int pm_lowest_bit(uint64_t bits) {
 #define PM_FAR 0x1p60f           /* a distance above every lower bound */
 #define PM_TINY 0x1p-100f        /* a squared distance above every error from underflow */
 #define PM_CODE_NORM 32000.0f    /* the norm of an int16 vector: no entry or dot product can overflow */
+#define PM_BYTE_FEATURES 16384   /* the most features that may be packed as bytes */
+#define PM_NARROW_BYTE 90        /* the largest narrow code: a pair of products with it fits int16 */
+#define PM_NARROW_RUN 32         /* the most words in a run of narrow codes */
 
-/* The filters see x as (x - origin) * scale, in 32-bit words: one float32 each, or two int16 if `quantized`.
+/* The filters see x as (x - origin) * scale, in 32-bit words of one float32, two int16 or four bytes.
  *
- * A panel is PM_LANES rows side by side: n_words lines of words, a line of squared norms and, if
- * quantized, a line of the steps that the integers count. A quantized row alone is the same
- * numbers one after another, in `line_size` floats. */
+ * A panel is PM_LANES rows side by side: n_words lines of words, and a line of squared norms. Integers add a line
+ * of the steps that they count, and bytes a line of slacks. An int16 row alone is the same numbers one after
+ * another, in `line_size` floats. */
+enum { PM_FLOATS, PM_SHORTS, PM_BYTES };
 typedef struct {
-    ptrdiff_t n_features, n_words, panel_size, line_size;
-    ptrdiff_t center_size; /* n_words, zero-padded to a multiple of PM_LANES if quantized */
-    int quantized;
+    ptrdiff_t n_features, n_words, line_size;
+    ptrdiff_t panel_size;  /* from one panel to the next */
+    ptrdiff_t center_size; /* n_words; for int16 zero-padded to a multiple of PM_LANES; for bytes plus n_runs */
+    int format;
     const double *origin;      /* zero-padded to a multiple of PM_LANES */
     const float *float_origin; /* the same numbers, if the rows are float32 */
     double scale;              /* a power of two */
     float error;               /* the ε of microkernels/filter.h */
+
+    /* For bytes alone. microkernels/bytes.h explains them. */
+    ptrdiff_t n_runs;
+    int narrow;
+    float balance, distortion;
 } pm_packing;
 
 /* The centres in packed units, one after another. The spare centre, last, is farther than any other. */
 typedef struct {
     float *words;   /* center_size a centre; float32 words are multiplied by -2 */
     float *steps;   /* multiplied by -2 */
+    float *slacks;  /* multiplied by 2 */
     float *offsets; /* (1 - ε)|c|² */
     float max_norm; /* at least |c|², for each centre within PM_CENTER_LIMIT */
 } pm_centers;
@@ -65,7 +86,8 @@ typedef struct {
     ptrdiff_t n_slots;
     float *scores; /* [panel][slot][lane] */
     ptrdiff_t scores_stride;
-    float *slot_scratch; /* [slot], padded to a multiple of PM_LANES */
+    float *slot_scratch; /* [slot], and PM_LANES more */
+    float *row_scratch;  /* [row] */
     float *best;         /* [row] the least score */
     float *limits;       /* [row] a centre that scores more than this loses */
     float *uppers;       /* [row] at least the distance to the nearest centre */
@@ -149,6 +171,13 @@ typedef struct {
 typedef struct {
     const char *name;
     ptrdiff_t quantize_from; /* the number of features from which int16 words are the faster */
+    int narrow_bytes;        /* whether bytes must be narrow */
+    float short_cycles, byte_cycles; /* the time of a product, where that of a float32 one is 1 */
+
+    /* decode.h */
+
+    void (*decode_bytes)(const void *row, ptrdiff_t count, int is_signed, float *out);
+    void (*decode_halves)(const void *row, ptrdiff_t count, float *out);
 
     /* exact.h: the same bits on every CPU. Rows are float64 if `is_double`, else float32. */
 
@@ -197,7 +226,7 @@ typedef struct {
                              const double *norms, const double *scales, ptrdiff_t count, int32_t *labels,
                              double *scores);
 
-    /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats. */
+    /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats, and line_size is for bytes at least n_features + 4. */
 
     void (*pack_panel)(const pm_packing *packing, const void *const *rows, int is_double, float *panel, float *scratch);
     /* The two halves of that for quantized rows, so that the lines can be kept. */
@@ -208,9 +237,18 @@ typedef struct {
     float (*pack_center)(const pm_packing *packing, const double *center, pm_centers *centers, ptrdiff_t id,
                          float *scratch);
 
-    /* filter.h */
+    /* bytes.h */
 
-    /* Fills the scores from `first_slot` on, and brings `best` up to date. */
+    /* Rounds float32 `lines`, which have room for three more, to a panel. `norms` are those of the whole rows. */
+    void (*quantize_panel)(const pm_packing *packing, float *lines, const float *norms, float *panel);
+    /* Makes a panel's first `count` rows the centres from `first` on. `norms` holds what pack_center returned. */
+    void (*centers_from_panel)(const pm_packing *packing, const float *panel, const float *norms, pm_centers *centers,
+                               ptrdiff_t first, ptrdiff_t count);
+
+    /* filter.h and byte_scores.h */
+
+    /* Fills the scores from `first_slot` on, and brings `best` up to date. For bytes, a row's entry in `winners`
+     * becomes a slot at most seven before the one that set its `best`. */
     void (*score)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
     /* The same for quantized rows that are still in `lines`, against all centres in order. Of the panels it needs
      * only the norms and steps. Eight more `lines` must follow the batch's, to be prefetched. */
@@ -218,6 +256,8 @@ typedef struct {
                         ptrdiff_t n_centers);
     /* Fills `limits` and `uppers` from `best`. Called `again` on the same rows, it raises no upper bound. */
     void (*set_limits)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, int again);
+    /* Lists the slots that are within the limit of any row, and counts them. */
+    ptrdiff_t (*list_survivors)(const pm_batch *batch, int32_t *slots);
     /* Fills `winners`, lists the rows that have none, and counts those. */
     ptrdiff_t (*pick)(pm_batch *batch, int32_t *undecided);
     /* Lists the centres within a row's limit, and counts them. */
@@ -241,13 +281,15 @@ typedef struct {
 
     /* bounds.h. Arrays over centres are padded to a multiple of PM_LANES. */
 
+    /* Takes the scores from `first_slot` on into each row's least and second least. */
+    void (*rank_scores)(const pm_batch *batch, ptrdiff_t first_slot, float *leasts, float *seconds);
     /* For each row, how much farther than its upper bound every centre but the best is. */
-    void (*row_gaps)(const pm_packing *packing, const pm_batch *batch, float *gaps);
+    void (*row_gaps)(const pm_packing *packing, const pm_batch *batch, const float *seconds, float *gaps);
     /* gaps[i] -= losses[labels[i]]; lists the positions no longer positive, and counts them. */
     ptrdiff_t (*shrink_gaps)(float *gaps, const int32_t *labels, const float *losses, ptrdiff_t count,
                              int32_t *positions);
-    /* gaps[id] = how much farther than its upper bound each listed centre is, at least, from every row. */
-    void (*set_block_gaps)(const pm_packing *packing, const pm_batch *batch, float *gaps);
+    /* gaps[id] = how much farther than its upper bound each centre from `first_slot` on is from every row. */
+    void (*set_block_gaps)(const pm_packing *packing, const pm_batch *batch, ptrdiff_t first_slot, float *gaps);
     /* gaps -= drifts; lists the centres whose gap is now at most `reach`, and counts them. */
     ptrdiff_t (*shrink_block_gaps)(float *gaps, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
     /* Lists the centres whose gap is in (above, growth], and counts them; then gaps -= growth. */
@@ -255,7 +297,7 @@ typedef struct {
     /* At least the most by which an upper bound of the batch exceeds the earlier one; NULL means zeros. */
     float (*growth)(const pm_batch *batch, const float *earlier);
 
-    /* balls.h, for rows that are not quantized. A panel holds rows or, if it has `radii`, the pivots of balls. */
+    /* balls.h, for float32 words. A panel holds rows or, if it has `radii`, the pivots of balls. */
 
     /* Returns the radius of a ball around all that a panel holds. Its pivot goes to one lane of another panel. */
     float (*enclose)(const pm_packing *packing, const float *panel, const float *radii, float *pivot);

@@ -13,7 +13,7 @@ from libc.string cimport memset
 from protomeans._kernels.assign.assigner cimport Moved, SortedScan, Workspace
 from protomeans._kernels.assign.packing cimport Codebook, Panels
 from protomeans._kernels.core.buffers cimport ceil_div
-from protomeans._kernels.core.microkernels cimport LANES, lowest_bit, pm_batch, prefetch
+from protomeans._kernels.core.microkernels cimport FLOATS, LANES, lowest_bit, pm_batch, prefetch
 from protomeans._kernels.core.ordering import curve_order
 
 
@@ -46,8 +46,8 @@ cdef class Balls(SortedScan):
         cdef Py_ssize_t n_panels
         cdef Level* balls
         cdef int level
-        if self.packing.c.quantized:
-            raise ValueError("Balls need a packing that is not quantized.")
+        if self.packing.c.format != FLOATS or self.packing.n_axes:
+            raise ValueError("Balls need a packing of floats alone.")
         self.panels = Panels(self.packing, 1, max_bytes, curve_order(self.rows))
         self.levels[0].n_balls = self.rows.n_rows
         for level in range(1, TOP + 1):
@@ -61,20 +61,22 @@ cdef class Balls(SortedScan):
 
     cdef int equip_shortlists(self) except -1:
         """A level keeps its list and winners while those below work. The scores are needed only while it is pruned."""
-        cdef Py_ssize_t i, slot, k = self.codebook.n_centers
+        cdef Py_ssize_t i, k = self.codebook.n_centers
         cdef pm_batch* lowest
         cdef pm_batch* batch
-        self.shortlists = <Shortlist*>self.arena.empty(self.n_workers * (TOP + 1) * sizeof(Shortlist))
-        for i in range(self.n_workers * (TOP + 1)):
+        self.shortlists = <Shortlist*>self.arena.empty(self.rows.n_threads * (TOP + 1) * sizeof(Shortlist))
+        for i in range(self.rows.n_threads * (TOP + 1)):
             self.shortlists[i].survivors = <uint32_t*>self.arena.empty(4 * LANES * ceil_div(k, 32))
             self.shortlists[i].positions = <int32_t*>self.arena.empty(4 * LANES)
             batch = lowest = &self.workspaces[i // (TOP + 1)].batch
-            if i % (TOP + 1):
+            if i % (TOP + 1) == 0 and k > self.max_slots:
+                lowest.ids = <int32_t*>self.arena.empty(4 * k)
+                self.workspaces[i // (TOP + 1)].candidates = <int32_t*>self.arena.empty(4 * k)
+            elif i % (TOP + 1):
                 batch = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
                 batch.scores, batch.winners = lowest.scores, <int32_t*>self.arena.empty(4 * LANES)
-                batch.ids, batch.n_slots = <int32_t*>self.arena.empty(4 * k), k
-                for slot in range(k):
-                    batch.ids[slot] = slot
+                batch.scores_stride, batch.n_slots = lowest.scores_stride, k
+                batch.ids = self.all_centers if i % (TOP + 1) == TOP else <int32_t*>self.arena.empty(4 * k)
             self.shortlists[i].batch = batch
         return 0
 
@@ -148,7 +150,6 @@ cdef class Balls(SortedScan):
             space.batch.winners[lane] = self.recheck(
                 space, self.panels.order[first + lane], list_survivors(shortlist, lane, space.candidates)
             )
-            space.n_rechecks += 1
         self.note_moves(space, first, LANES, moved)
 
     cdef inline uint32_t prune(

@@ -12,31 +12,34 @@ from libc.math cimport sqrtf
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from protomeans._kernels.assign.assigner cimport Moved, SortedScan, Workspace, equip
-from protomeans._kernels.assign.packing cimport Codebook, Panels
+from protomeans._kernels.assign.assigner cimport Moved, SortedScan, Workspace, list_distinct
+from protomeans._kernels.assign.packing cimport Codebook, Panels, equip
 from protomeans._kernels.core.buffers cimport Arena, ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport FAR, LANES, SLOT_STEP, TRUST_LIMIT, pm_batch, pm_packing, prefetch
 from protomeans._kernels.core.ordering cimport sort_by_cluster
 from protomeans._kernels.core.runtime cimport parallel_for
 
 
+cdef enum:
+    SPACING_PANELS = 32  # of centres, scored at a time
+
+
 @final
 cdef class BlockBounds(SortedScan):
-    """`labels` and `uppers` come from a full scan, and decide which rows share a block."""
+    """`labels` and `uppers`, which grow with the rows' distances, decide which rows share a block."""
 
     cdef Py_ssize_t stride, block_rows
     cdef float* gaps  # [block][centre], with room for the spare centre
     cdef float* unmeasured  # [block] the drift of its one centre since it was last read
     cdef int32_t* first_labels  # [block]
     cdef float* uppers  # by position in the order, like `sorted_labels`
+    cdef int32_t* lists  # [worker][stride]
     cdef float eagerness  # the share of a centre's drift by which upper bounds are expected to grow
     cdef bint started
     cdef float* no_drifts  # for the first step, whose gaps already see the new centres
     cdef CenterSpacing spacing
 
-    def __init__(
-        self, Codebook codebook not None, labels, uppers, Py_ssize_t block_size, Py_ssize_t max_bytes
-    ):
+    def __init__(self, Codebook codebook not None, labels, uppers, Py_ssize_t block_size, Py_ssize_t max_bytes):
         super().__init__(codebook, labels, block_size)
         cdef Py_ssize_t n = self.rows.n_rows, d = self.rows.n_features, k = codebook.n_centers
         cdef Py_ssize_t n_blocks = ceil_div(n, block_size * LANES)
@@ -47,6 +50,7 @@ cdef class BlockBounds(SortedScan):
         self.unmeasured = <float*>self.arena.zeros(4 * n_blocks)
         self.first_labels = <int32_t*>self.arena.empty(4 * n_blocks)
         self.uppers = <float*>self.arena.empty(4 * self.panels.n_panels * LANES)
+        self.lists = <int32_t*>self.arena.empty(4 * self.rows.n_threads * self.stride)
         self.no_drifts = <float*>self.arena.zeros(4 * self.stride)
         self.eagerness = min(1, 6.0 / d)
 
@@ -59,6 +63,7 @@ cdef class BlockBounds(SortedScan):
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         cdef const float* drifts = self.codebook.drifts if self.started else self.no_drifts
+        cdef int32_t* listed = self.lists + space.worker * self.stride
         cdef Py_ssize_t block, count
         cdef float reach = 0
         cdef Moved moved
@@ -70,57 +75,62 @@ cdef class BlockBounds(SortedScan):
             else:
                 self.start(block, space)
             count = self.micro.shrink_block_gaps(
-                self.gaps + block * self.stride, drifts, self.codebook.n_centers, reach, space.batch.ids
+                self.gaps + block * self.stride, drifts, self.codebook.n_centers, reach, listed
             )
             if count > 1:
-                self.relabel(block, space, count, reach)
+                self.relabel(block, space, listed, count, reach)
                 self.note_moves(space, block * self.block_rows, self.block_rows, &moved)
         self.write_back(&moved)
 
-    cdef void relabel(self, Py_ssize_t block, Workspace* space, Py_ssize_t count, float reach) noexcept nogil:
+    cdef void relabel(
+        self, Py_ssize_t block, Workspace* space, int32_t* listed, Py_ssize_t count, float reach
+    ) noexcept nogil:
         """The `count` listed centres are those whose gap is at most `reach`."""
-        cdef Py_ssize_t first = block * self.block_rows, i, kept = 0
+        cdef Py_ssize_t first = block * self.block_rows, k = self.codebook.n_centers, i, n_first = 0
         cdef float* gaps = self.gaps + block * self.stride
         cdef int32_t* ids = space.batch.ids
-        cdef float growth
         for i in range(self.max_panels):
             prefetch(self.uppers + first + i * LANES)
             prefetch(self.sorted_labels + first + i * LANES)
-        if self.eagerness < 1:
-            reach *= self.eagerness
-            for i in range(count):
-                ids[kept] = ids[i]
-                kept += gaps[ids[i]] <= reach
-            count = kept
         if self.started:
             self.panels.load(block, &space.batch, space.worker)
-        self.score(space, 0, count)
-        growth = self.micro.growth(&space.batch, self.uppers + first)
-        count = self.micro.shift_block_gaps(
-            gaps, self.codebook.n_centers, reach, growth, ids + space.batch.n_slots
-        )
-        if count:
-            self.score(space, space.batch.n_slots, count)
-        self.decide(space, self.panels.order, first, min(self.block_rows, self.rows.n_rows - first))
-        self.micro.set_block_gaps(&self.packing.c, &space.batch, gaps)
+        self.begin(space, self.panels.order, first, min(self.block_rows, self.rows.n_rows - first))
+
+        # The growth is measured on the rows' own centres. Others that will surely be wanted go with them, if they can.
+        if self.packing.n_axes or count > self.max_slots:
+            n_first, reach = list_distinct(self.sorted_labels + first, space.count, ids), -4 * FAR * FAR
+            for i in range(n_first):
+                gaps[ids[i]] = 4 * FAR
+        else:
+            reach *= self.eagerness
+            for i in range(count):
+                ids[n_first] = listed[i]
+                n_first += gaps[listed[i]] <= reach
+        self.score(space, n_first)
+        count = self.micro.shift_block_gaps(gaps, k, reach, self.micro.growth(&space.batch, self.uppers + first), listed)
+        self.note_scores(space, &space.batch, 0)
+        self.offer(space, listed, count)
+        self.decide(space)
         memcpy(self.uppers + first, space.batch.uppers, 4 * space.batch.n_panels * LANES)
         self.unmeasured[block], self.first_labels[block] = 0, space.batch.winners[0]
 
+    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
+        """Later scores only lower the upper bounds, so these gaps stay true."""
+        cdef const pm_packing* packing = &self.packing.head if batch == &space.head else &self.packing.c
+        self.micro.set_block_gaps(packing, batch, first_slot, self.gaps + space.first // self.block_rows * self.stride)
+
     cdef void start(self, Py_ssize_t block, Workspace* space) noexcept nogil:
         """Load a block and set its gaps by d(x, c) ≥ d(a, c) - r(x), a being one of its earlier centres."""
-        cdef Py_ssize_t first = block * self.block_rows, i, c, n_own = 0, k = self.codebook.n_centers
+        cdef Py_ssize_t first = block * self.block_rows, i, c, n_own, k = self.codebook.n_centers
         cdef float* gaps = self.gaps + block * self.stride
         cdef const float* distances
-        cdef int32_t* labels = self.sorted_labels + first
         cdef int32_t* own = space.batch.ids
         cdef float diameter
-        for i in range(min(self.block_rows, self.rows.n_rows - first)):
-            if i == 0 or labels[i] != labels[i - 1]:
-                own[n_own] = labels[i]
-                n_own += 1
-        self.first_labels[block] = labels[0]
+        self.first_labels[block] = self.sorted_labels[first]
         self.panels.load(block, &space.batch, space.worker)
-        self.score(space, 0, n_own)
+        self.begin(space, self.panels.order, first, min(self.block_rows, self.rows.n_rows - first))
+        n_own = list_distinct(self.sorted_labels + first, space.count, own)
+        self.score(space, n_own)
         diameter = 2 * self.micro.growth(&space.batch, NULL)
         memcpy(self.uppers + first, space.batch.uppers, 4 * space.batch.n_panels * LANES)
 
@@ -144,60 +154,56 @@ cdef class CenterSpacing:
     cdef Py_ssize_t n_panels
     cdef float* panels
     cdef pm_batch** batches  # [worker]
+    cdef float* distances  # [worker][slot][centre] from the centres in the worker's batch
 
     def __init__(self, Codebook codebook not None):
         cdef int worker, n_threads = codebook.packing.rows.n_threads
         cdef Py_ssize_t panel_size = codebook.packing.c.panel_size
-        cdef pm_batch* batch
-        self.codebook, self.n_panels = codebook, ceil_div(codebook.n_centers, LANES)
-        self.arena = Arena()
+        self.codebook, self.n_panels, self.arena = codebook, ceil_div(codebook.n_centers, LANES), Arena()
         self.panels = <float*>self.arena.empty(4 * self.n_panels * panel_size)
+        self.distances = <float*>self.arena.empty(4 * n_threads * SLOT_STEP * self.n_panels * LANES)
         self.batches = <pm_batch**>self.arena.empty(sizeof(pm_batch*) * n_threads)
         for worker in range(n_threads):
-            self.batches[worker] = batch = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
-            equip(batch, self.arena, self.n_panels, SLOT_STEP)
-            batch.panels, batch.n_panels, batch.ids[0] = self.panels, self.n_panels, -1
+            self.batches[worker] = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
+            equip(self.batches[worker], self.arena, min(self.n_panels, SPACING_PANELS), SLOT_STEP)
+            self.batches[worker].ids[0] = -1
         parallel_for(pack_panels, <void*>self, self.n_panels, 2.0 * panel_size, n_threads)
-
-    cdef void pack(self, Py_ssize_t panel, int worker) noexcept nogil:
-        cdef const pm_packing* packing = &self.codebook.packing.c
-        cdef const void* rows[LANES]
-        cdef Py_ssize_t lane, last = self.codebook.n_centers - 1
-        for lane in range(LANES):
-            rows[lane] = self.codebook.exact + min(panel * LANES + lane, last) * self.codebook.stride
-        self.codebook.packing.rows.micro.pack_panel(
-            packing, rows, True, self.panels + panel * packing.panel_size,
-            self.codebook.packing.scratch + worker * self.codebook.packing.scratch_size,
-        )
 
     cdef const float* distances_from(self, int32_t center, int worker) noexcept nogil:
         """At most the distance to each centre, in packed units. It holds until the worker's next call."""
         cdef const pm_packing* packing = &self.codebook.packing.c
         cdef pm_batch* batch = self.batches[worker]
-        cdef float* distances = batch.uppers
-        cdef Py_ssize_t slot = center % SLOT_STEP, panel, lane
-        cdef const float* norms
-        cdef const float* scores
-        cdef float squared, shrink = 1 - 2 * packing.error
-        if batch.ids[0] != center - slot:
-            for lane in range(SLOT_STEP):
-                batch.ids[lane] = min(center - slot + lane, self.codebook.n_centers)
-            self.codebook.packing.rows.micro.score(packing, &self.codebook.packed, batch, 0)
-        elif batch.winners[0] == center:
-            return distances
-        batch.winners[0] = center  # whose distances those are
-        for panel in range(self.n_panels):
-            norms = self.panels + panel * packing.panel_size + packing.n_words * LANES
-            scores = batch.scores + panel * batch.scores_stride + slot * LANES
-            for lane in range(LANES):
-                squared = scores[lane] + norms[lane] * shrink
-                # A centre too far out to be packed as a row could be anywhere.
-                squared = squared if (squared > 0) & (norms[lane] < TRUST_LIMIT) else 0
-                distances[panel * LANES + lane] = sqrtf(squared) * <float>(1 - 2.0**-20) - <float>(2.0**-45)
-        return distances
+        cdef Py_ssize_t size = self.n_panels * LANES, own_slot = center % SLOT_STEP, first = 0, slot
+        cdef float* distances = self.distances + worker * SLOT_STEP * size
+        if batch.ids[0] != center - own_slot:
+            for slot in range(SLOT_STEP):
+                batch.ids[slot] = min(center - own_slot + slot, self.codebook.n_centers)
+            while first < self.n_panels:
+                batch.panels = self.panels + first * packing.panel_size
+                batch.n_panels = min(SPACING_PANELS, self.n_panels - first)
+                self.codebook.packing.rows.micro.score(packing, &self.codebook.packed, batch, 0)
+                for slot in range(SLOT_STEP):
+                    bound_distances(packing, batch, slot, distances + slot * size + first * LANES)
+                first += batch.n_panels
+        return distances + own_slot * size
 
 
-cdef void pack_panels(void* spacing, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
-    cdef Py_ssize_t panel
+cdef void bound_distances(const pm_packing* packing, const pm_batch* batch, Py_ssize_t slot, float* out) noexcept nogil:
+    cdef Py_ssize_t panel, lane
+    cdef const float* norms
+    cdef const float* scores
+    cdef float squared, shrink = 1 - 2 * packing.error
+    for panel in range(batch.n_panels):
+        norms = batch.panels + panel * packing.panel_size + packing.n_words * LANES
+        scores = batch.scores + panel * batch.scores_stride + slot * LANES
+        for lane in range(LANES):
+            squared = scores[lane] + norms[lane] * shrink
+            # A centre too far out to be packed as a row could be anywhere.
+            squared = squared if (squared > 0) & (norms[lane] < TRUST_LIMIT) else 0
+            out[panel * LANES + lane] = sqrtf(squared) * <float>(1 - 2.0**-20) - <float>(2.0**-45)
+
+
+cdef void pack_panels(void* context, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+    cdef Py_ssize_t panel, size = (<CenterSpacing>context).codebook.packing.c.panel_size
     for panel in range(begin, end):
-        (<CenterSpacing>spacing).pack(panel, worker)
+        (<CenterSpacing>context).codebook.pack_as_rows(panel, (<CenterSpacing>context).panels + panel * size, worker)

@@ -8,8 +8,8 @@ from libc.stdint cimport int32_t, uintptr_t
 
 from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
 from protomeans._kernels.assign.packing cimport Codebook, look_ahead_in
-from protomeans._kernels.core.buffers cimport ceil_div
-from protomeans._kernels.core.microkernels cimport LANES, pm_batch, pm_packing
+from protomeans._kernels.core.buffers cimport ceil_div, round_up
+from protomeans._kernels.core.microkernels cimport CENTER_LIMIT, LANES, SHORTS, SLOT_STEP, pm_batch, pm_packing
 
 
 cdef enum:
@@ -19,12 +19,13 @@ cdef enum:
 
 
 cdef class RowBounds(Assigner):
-    """Quantized rows are kept as far as `max_bytes` allows. Others are packed afresh, at little cost."""
+    """Rows of int16 are kept as far as `max_bytes` allows. Others are packed afresh, at little cost."""
 
     cdef float* gaps
     cdef float* losses
     cdef float* panels
     cdef float* lines
+    cdef float* ranks  # [worker] the least score of each row of its batch, and then the second least
     cdef Py_ssize_t n_kept
     cdef bint started, scores_lines
 
@@ -35,7 +36,8 @@ cdef class RowBounds(Assigner):
         self.gaps = <float*>self.arena.empty(4 * self.rows.n_rows)
         self.losses = <float*>self.arena.empty(4 * codebook.n_centers)
         self.panels = <float*>self.arena.empty(self.rows.n_threads * batch_bytes)
-        if self.packing.c.quantized:
+        self.ranks = <float*>self.arena.empty(4 * self.rows.n_threads * 2 * MAX_BATCH)
+        if self.packing.c.format == SHORTS and not self.packing.n_axes:
             self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // MAX_BATCH * MAX_BATCH)
             self.scores_lines = codebook.n_centers <= min(self.rows.n_features // 16, 32)
             self.lines = <float*>self.arena.empty(self.n_kept * line_bytes)
@@ -77,7 +79,11 @@ cdef class RowBounds(Assigner):
     cdef void relabel(self, Workspace* space, const Py_ssize_t* waiting, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t i, panel_size = self.packing.c.panel_size
         cdef float* panels = self.panels + space.worker * self.max_panels * panel_size
+        cdef float* ranks = self.ranks + space.worker * 2 * MAX_BATCH
         cdef float gaps[MAX_BATCH]
+        for i in range(self.max_panels * LANES):
+            ranks[i] = ranks[MAX_BATCH + i] = CENTER_LIMIT
+        self.begin(space, waiting, 0, count)
         space.batch.panels, space.batch.n_panels = panels, ceil_div(count, LANES)
         if waiting[count - 1] < self.n_kept:
             self.score_kept(space, waiting, count, panels)
@@ -85,15 +91,21 @@ cdef class RowBounds(Assigner):
             for i in range(space.batch.n_panels):
                 self.packing.pack(
                     self.rows.locate(waiting + i * LANES, min(LANES, count - i * LANES), space.worker),
-                    panels + i * panel_size, space.worker,
+                    self.rows.is_double, panels + i * panel_size, space.worker,
                 )
             if waiting[count - 1] - waiting[0] < 2 * count:
                 look_ahead_in(self.rows, &space.batch, waiting[count - 1] + 1, count)
-            self.score(space, 0, self.codebook.n_centers)
-        self.decide(space, waiting, 0, count)
-        self.micro.row_gaps(&self.packing.c, &space.batch, gaps)
+            self.offer(space, self.all_centers, self.codebook.n_centers)
+        self.decide(space)
+        self.micro.row_gaps(&self.packing.c, &space.batch, ranks + MAX_BATCH, gaps)
         for i in range(count):
             self.labels[waiting[i]], self.gaps[waiting[i]] = space.batch.winners[i], gaps[i]
+
+    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
+        """Each centre is ranked once: by its head, if it has one."""
+        cdef float* ranks = self.ranks + space.worker * 2 * MAX_BATCH
+        if batch == &space.head or not self.packing.n_axes:
+            self.micro.rank_scores(batch, first_slot, ranks, ranks + MAX_BATCH)
 
     cdef void score_kept(
         self, Workspace* space, const Py_ssize_t* rows, Py_ssize_t count, float* panels
@@ -113,8 +125,12 @@ cdef class RowBounds(Assigner):
             for i in range(n_padded):
                 tail = panels + i // LANES * packing.panel_size + packing.n_words * LANES + i % LANES
                 tail[0], tail[LANES] = lines[i][packing.n_words], lines[i][packing.n_words + 1]
+            batch.n_slots = round_up(self.codebook.n_centers, SLOT_STEP)
+            for i in range(batch.n_slots):
+                batch.ids[i] = min(i, self.codebook.n_centers)
             self.micro.score_lines(packing, &self.codebook.packed, batch, lines, self.codebook.n_centers)
             self.micro.set_limits(packing, &self.codebook.packed, batch, False)
+            self.note_scores(space, batch, 0)
             space.n_pairs += n_padded * self.codebook.n_centers
             return
         for i in range(batch.n_panels):
@@ -125,7 +141,7 @@ cdef class RowBounds(Assigner):
         elif following - rows[0] <= 2 * count:
             batch.ahead = <uintptr_t>(self.lines + following * packing.line_size)
             batch.ahead_bytes = 4 * count * packing.line_size
-        self.score(space, 0, self.codebook.n_centers)
+        self.offer(space, self.all_centers, self.codebook.n_centers)
 
     cdef void keep(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil:
         """The first step takes whole batches of consecutive rows, and so fills every kept line."""

@@ -10,11 +10,10 @@ from cython cimport final
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.assign.assigner cimport equip
-from protomeans._kernels.assign.packing cimport Codebook, Packing, Panels
+from protomeans._kernels.assign.packing cimport Codebook, Packing, Panels, equip, laid_out
 from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport (
-    CODE_NORM, LANES, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_centers, pm_grid, pm_sketch, pm_tally,
+    CODE_NORM, FLOATS, LANES, SHORTS, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_centers, pm_grid, pm_sketch, pm_tally,
 )
 from protomeans._kernels.core.runtime cimport parallel_for
 
@@ -108,8 +107,7 @@ cdef class FloatPanels:
 
     def __init__(self, Packing packing not None):
         cdef Py_ssize_t d = packing.c.n_features
-        self.packing, self.c, self.arena = packing, packing.c, Arena()
-        self.c.quantized, self.c.n_words, self.c.center_size, self.c.panel_size = False, d, d, (d + 1) * LANES
+        self.packing, self.c, self.arena = packing, laid_out(packing.c, d, FLOATS), Arena()
         self.panels = <float*>self.arena.empty(4 * packing.rows.n_threads * self.c.panel_size)
 
     cdef const float* pack(self, const void** pointers, bint is_double, int worker) noexcept nogil:
@@ -154,7 +152,7 @@ cdef class Sketch:
         self.c.words = <int32_t*>self.arena.empty(4 * self.c.n_panels * self.c.n_words * LANES)
 
         self.coding = packing.c
-        self.coding.quantized, self.coding.error = True, self.c.error
+        self.coding.format, self.coding.error = SHORTS, self.c.error
         self.coding.n_features, self.coding.n_words = d, 2 * self.c.n_words
         self.coding.center_size = self.coding.n_words
         self.coding.line_size = round_up(self.coding.n_words + 2, LANES)

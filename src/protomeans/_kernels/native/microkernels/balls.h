@@ -36,19 +36,24 @@ INLINE vfloat limit_at(const pm_packing *packing, vfloat norms, vfloat reach) {
     return choose(at_most(squared, splat(PM_TRUST_LIMIT)), squared - norms * (1 - 3 * packing->error), splat(INFINITY));
 }
 
+INLINE vfloat score_lanes(const pm_centers *centers, const float *lanes, ptrdiff_t n_words, int32_t id) {
+    vfloat score = splat(centers->offsets[id]);
+    for (ptrdiff_t at = 0; at < n_words; at++)
+        score = vfma(load(lanes + at * PM_LANES), splat(centers->words[id * n_words + at]), score);
+    return score;
+}
+
 /* The lists are short, so the best and second best stay in registers. An infinite limit leaves a lane open. */
 INLINE uint32_t prune_lanes(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, const float *radii,
-                           int lane, ptrdiff_t n_words, uint32_t *survivors) {
+                           int lane, ptrdiff_t n_words, int is_stored, uint32_t *survivors) {
     const float *lanes = batch->panels + lane;
     float *scores = batch->scores + lane;
     vfloat best = splat(INFINITY), second = best, upper;
     vint winner = splat_int(0);
     for (ptrdiff_t slot = 0; slot < batch->n_slots; slot++) {
         int32_t id = batch->ids[slot];
-        vfloat score = splat(centers->offsets[id]);
-        for (ptrdiff_t at = 0; at < n_words; at++)
-            score = vfma(load(lanes + at * PM_LANES), splat(centers->words[id * n_words + at]), score);
-        store(scores + slot * PM_LANES, score);
+        vfloat score = score_lanes(centers, lanes, n_words, id);
+        if (is_stored) store(scores + slot * PM_LANES, score);
         winner = choose_int(at_most(score, best), splat_int(id), winner);
         second = vmin(second, vmax(best, score));
         best = vmin(best, score);
@@ -60,8 +65,11 @@ INLINE uint32_t prune_lanes(const pm_packing *packing, const pm_centers *centers
     uint32_t open = (uint32_t)mask_bits(at_most(second, limit));
     for (ptrdiff_t first = 0; open && first < batch->n_slots; first += 32) {
         vint bits = splat_int(0);
-        for (int i = 0; i < clamp_count(batch->n_slots - first, 32); i++)
-            bits = add_where(at_most(load(scores + (first + i) * PM_LANES), limit), bits, splat_int((int32_t)(1u << i)));
+        for (int i = 0; i < clamp_count(batch->n_slots - first, 32); i++) {
+            vfloat score = is_stored ? load(scores + (first + i) * PM_LANES)
+                                     : score_lanes(centers, lanes, n_words, batch->ids[first + i]);
+            bits = add_where(at_most(score, limit), bits, splat_int((int32_t)(1u << i)));
+        }
         store_int(survivors + first / 32 * PM_LANES + lane, bits);
     }
     return open << lane;
@@ -74,9 +82,11 @@ static uint32_t prune(const pm_packing *shared_packing, const pm_centers *shared
     const pm_batch batch = *shared;
     uint32_t open = 0;
     for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
-        if (packing.n_words == 2) open |= prune_lanes(&packing, &centers, &batch, radii, lane, 2, survivors);
-        else if (packing.n_words == 3) open |= prune_lanes(&packing, &centers, &batch, radii, lane, 3, survivors);
-        else open |= prune_lanes(&packing, &centers, &batch, radii, lane, packing.n_words, survivors);
+        if (batch.n_slots * PM_LANES > batch.scores_stride)
+            open |= prune_lanes(&packing, &centers, &batch, radii, lane, packing.n_words, 0, survivors);
+        else if (packing.n_words == 2) open |= prune_lanes(&packing, &centers, &batch, radii, lane, 2, 1, survivors);
+        else if (packing.n_words == 3) open |= prune_lanes(&packing, &centers, &batch, radii, lane, 3, 1, survivors);
+        else open |= prune_lanes(&packing, &centers, &batch, radii, lane, packing.n_words, 1, survivors);
     }
     return open;
 }

@@ -10,19 +10,26 @@ INLINE vfloat shrunk_norms_of(const pm_packing *packing, const pm_batch *batch, 
     return norms_of(packing, batch, row) * (1 - 2 * packing->error);
 }
 
-/* Only the best-scoring centre can be nearer than the second least score says. If the recheck chose
- * another, that one is within the limit, and the gap comes out negative. */
-static void row_gaps(const pm_packing *packing, const pm_batch *batch, float *gaps) {
+static void rank_scores(const pm_batch *batch, ptrdiff_t first_slot, float *leasts, float *seconds) {
     for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH) {
-        const float *scores = scores_of(batch, row);
-        vfloat least = splat(PM_CENTER_LIMIT), second = least;
-        for (ptrdiff_t slot = 0; slot < batch->n_slots; slot += 2, scores += 2 * PM_LANES) {
+        const float *scores = scores_of(batch, row) + first_slot * PM_LANES;
+        vfloat least = load(leasts + row), second = load(seconds + row);
+        for (ptrdiff_t slot = first_slot; slot < batch->n_slots; slot += 2, scores += 2 * PM_LANES) {
             vfloat low = vmin(load(scores), load(scores + PM_LANES)), high = vmax(load(scores), load(scores + PM_LANES));
             second = vmin(second, vmin(high, vmax(least, low)));
             least = vmin(least, low);
         }
-        vfloat lower = root_below(vmax(second + shrunk_norms_of(packing, batch, row), splat(PM_TINY)));
-        store(gaps + row, lower - load(batch->uppers + row));
+        store(leasts + row, least);
+        store(seconds + row, second);
+    }
+}
+
+/* Only the best-scoring centre can be nearer than the second least score says. If the recheck chose
+ * another, that one is within the limit, and the gap comes out negative. */
+static void row_gaps(const pm_packing *packing, const pm_batch *batch, const float *seconds, float *gaps) {
+    for (ptrdiff_t row = 0; row < batch->n_panels * PM_LANES; row += WIDTH) {
+        vfloat squared = load(seconds + row) + shrunk_norms_of(packing, batch, row);
+        store(gaps + row, root_below(vmax(squared, splat(PM_TINY))) - load(batch->uppers + row));
     }
 }
 
@@ -42,11 +49,11 @@ static ptrdiff_t shrink_gaps(float *restrict gaps, const int32_t *labels, const 
 
 /* Let t be the least of D - r² over the rows, where r is a row's upper bound, and R the largest r.
  * For t > 0, √(r² + t) - r falls as r grows, so √(R² + t) - R is a gap for all rows at one root a centre.
- * For t ≤ 0 it is negative, which is all that matters. The batch's `best` is used up. */
-static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, float *gaps) {
+ * For t ≤ 0 it is negative, which is all that matters. */
+static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, ptrdiff_t first_slot, float *gaps) {
     const pm_batch batch = *shared;
     ptrdiff_t n_rows = batch.n_panels * PM_LANES;
-    float *floors = batch.best;
+    float *floors = batch.row_scratch;
     vfloat largest = splat(0);
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
         vfloat upper = load(batch.uppers + row);
@@ -56,7 +63,7 @@ static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, fl
     float radius = -lane_min(-largest);
 
     float *least_of = batch.slot_scratch;
-    for (ptrdiff_t first = 0; first < batch.n_slots; first += PM_SLOT_STEP) {
+    for (ptrdiff_t first = first_slot; first < batch.n_slots; first += PM_SLOT_STEP) {
         vfloat least[PM_SLOT_STEP];
         UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) least[i] = splat(PM_CENTER_LIMIT);
         for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
@@ -66,11 +73,11 @@ static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, fl
         }
         four_lane_mins(least, least_of + first);
     }
-    for (ptrdiff_t first = 0; first < batch.n_slots; first += WIDTH) {
+    for (ptrdiff_t first = first_slot; first < batch.n_slots; first += WIDTH) {
         vfloat squared = vmax(load(least_of + first) + radius * radius, splat(PM_TINY));
         store(least_of + first, root_below(squared) - radius);
     }
-    for (ptrdiff_t slot = 0; slot < batch.n_slots; slot++) gaps[batch.ids[slot]] = least_of[slot];
+    for (ptrdiff_t slot = first_slot; slot < batch.n_slots; slot++) gaps[batch.ids[slot]] = least_of[slot];
 }
 
 /* Padding holds gaps that mean nothing, so it is masked out of the lists. */

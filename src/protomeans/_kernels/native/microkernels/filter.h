@@ -6,6 +6,7 @@
  *     s - ε|x|²  ≤  D - |x|²  ≤  s + ε|x|² + 2ε|c|².
  *
  * Hence c loses to the best-scoring centre b if s(c) > s(b) + 2ε(|x|² + |b|²), which is the row's limit.
+ * Where a format gives a lower and an upper score, the first stands for s on the left, and the second on the right.
  * The packed norm n is |x|² to within a share ε, so s + (1 - 2ε)n ≤ D, and D(b) ≤ limit + (1 + ε)n. */
 
 #define MOST 8 /* vectors of rows, or centres, along one side of a register block */
@@ -47,10 +48,8 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm
         do {
             fetch_ahead(batch);
             UNROLL for (int c = 0; c < tall; c++) {
-                int32_t word;
-                memcpy(&word, words[c] + at, sizeof word);
                 UNROLL for (int v = 0; v < wide; v++)
-                    dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_int(word));
+                    dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_word(words[c] + at));
             }
         } while (++at < packing->n_words);
         UNROLL for (int c = 0; c < tall; c++) {
@@ -87,8 +86,6 @@ INLINE void score_from(pm_packing packing, pm_centers centers, pm_batch batch, p
     ptrdiff_t n_rows = batch.n_panels * PM_LANES, row = 0, slot;
     ptrdiff_t n_turns = (batch.n_slots - first_slot) * n_rows * packing.n_words / (REGISTERS / 2 * WIDTH) + 1;
     batch.ahead_step = batch.ahead_bytes >= 64 * n_turns ? 64 : (int32_t)batch.ahead_bytes / (int32_t)n_turns + 1;
-    if (first_slot == 0)
-        for (ptrdiff_t at = 0; at < n_rows; at += WIDTH) store(batch.best + at, splat(INFINITY));
 
     if (REGISTERS >= 32 && (!quantized || WIDTH < PM_LANES)) {
         for (; row + 4 * WIDTH <= n_rows; row += 4 * WIDTH)
@@ -104,11 +101,6 @@ INLINE void score_from(pm_packing packing, pm_centers centers, pm_batch batch, p
         for (slot = first_slot; slot < batch.n_slots; slot += 4)
             score_block(&packing, &centers, &batch, slot, row, quantized, 1, 4);
     }
-}
-
-static void score(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
-    if (packing->quantized) score_from(*packing, *centers, *batch, first_slot, 1);
-    else score_from(*packing, *centers, *batch, first_slot, 0);
 }
 
 /* At least 2ε(|x|² + |c|²) + 2 PM_TINY, for any centre with s + (1 - 2ε)n ≤ `squared`.
@@ -142,6 +134,27 @@ static void set_limits(const pm_packing *shared_packing, const pm_centers *share
         store(batch.limits + row, limit_above(&packing, &centers, norms, load(batch.best + row), &upper));
         store(batch.uppers + row, again ? vmin(upper, load(batch.uppers + row)) : upper);
     }
+}
+
+static ptrdiff_t list_survivors(const pm_batch *shared, int32_t *slots) {
+    const pm_batch batch = *shared;
+    ptrdiff_t found = 0;
+    for (ptrdiff_t first = 0; first < batch.n_slots; first += PM_SLOT_STEP) {
+        vfloat least[PM_SLOT_STEP];
+        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) least[i] = splat(INFINITY);
+        const float *scores = batch.scores + first * PM_LANES, *limits = batch.limits;
+        for (ptrdiff_t panel = 0; panel < batch.n_panels; panel++, scores += batch.scores_stride, limits += PM_LANES) {
+            UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
+                UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
+                    least[i] = vmin(least[i], load(scores + i * PM_LANES + lane) - load(limits + lane));
+            }
+        }
+        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) {
+            slots[found] = (int32_t)(first + i);
+            found += mask_bits(at_most(least[i], splat(0))) != 0;
+        }
+    }
+    return found;
 }
 
 INLINE ptrdiff_t pick_vectors(const pm_batch *batch, ptrdiff_t row, int wide, int32_t *undecided, ptrdiff_t found) {

@@ -1,8 +1,5 @@
 /* Rows and centres into packed units. Each float32 feature is within one rounding of the true one. */
 
-INLINE ptrdiff_t norms_at(const pm_packing *packing) { return packing->n_words * PM_LANES; }
-INLINE ptrdiff_t steps_at(const pm_packing *packing) { return (packing->n_words + 1) * PM_LANES; }
-
 /* WIDTH features from `at` on. Unless they are `whole`, those past the row's end are zeros. */
 INLINE vfloat packed_features(const pm_packing *packing, const void *row, int is_double, ptrdiff_t at, int whole) {
     if (!is_double) {
@@ -114,16 +111,12 @@ INLINE void pack_floats(const pm_packing *packing, const void *const *rows, int 
 static void blank_outlying_rows(const pm_packing *packing, float *panel) {
     for (int lane = 0; lane < PM_LANES; lane++) {
         if (panel[norms_at(packing) + lane] <= PM_ROW_LIMIT) continue;
-        for (ptrdiff_t at = lane; at < packing->panel_size; at += PM_LANES) panel[at] = 0;
+        for (ptrdiff_t at = lane; at < norms_at(packing); at += PM_LANES) panel[at] = 0;
         panel[norms_at(packing) + lane] = PM_OUTLIER_NORM;
     }
 }
 
-static void pack_panel(const pm_packing *shared, const void *const *rows, int is_double, float *panel, float *scratch) {
-    if (shared->quantized) {
-        pack_quantized(shared, rows, is_double, panel, scratch);
-        return;
-    }
+static void pack_float_panel(const pm_packing *shared, const void *const *rows, int is_double, float *panel) {
     const pm_packing copy = *shared, *packing = &copy;
     if (is_double) pack_floats(packing, rows, 1, panel);
     else pack_floats(packing, rows, 0, panel);
@@ -132,6 +125,19 @@ static void pack_panel(const pm_packing *shared, const void *const *rows, int is
     UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH)
         in_range |= mask_bits(at_most(load(panel + norms_at(packing) + lane), splat(PM_ROW_LIMIT))) << lane;
     if (in_range != (1 << PM_LANES) - 1) blank_outlying_rows(shared, panel);
+}
+
+static void pack_panel(const pm_packing *packing, const void *const *rows, int is_double, float *panel, float *scratch) {
+    if (packing->format == PM_FLOATS) {
+        pack_float_panel(packing, rows, is_double, panel);
+    } else if (packing->format == PM_SHORTS) {
+        pack_quantized(packing, rows, is_double, panel, scratch);
+    } else {
+        pm_packing floats = *packing;
+        floats.n_words = floats.n_features;
+        pack_float_panel(&floats, rows, is_double, scratch);
+        quantize_panel(packing, scratch, scratch + norms_at(&floats), panel);
+    }
 }
 
 static float pack_center(const pm_packing *packing, const double *center, pm_centers *centers, ptrdiff_t id,
@@ -149,10 +155,10 @@ static float pack_center(const pm_packing *packing, const double *center, pm_cen
         centers->offsets[id] = PM_OUTLIER_OFFSET;
         return 0;
     }
-    if (packing->quantized) {
+    if (packing->format == PM_SHORTS) {
         centers->steps[id] = -2 * quantize(packing, floats, (float)norm, scratch);
         memcpy(words, scratch, (size_t)packing->n_words * sizeof(float));
-    } else {
+    } else if (packing->format == PM_FLOATS) {
         for (ptrdiff_t at = 0; at < packing->n_words; at++) words[at] = -2 * floats[at];
     }
     centers->offsets[id] = (float)(norm * (1 - (double)packing->error));

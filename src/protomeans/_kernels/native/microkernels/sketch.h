@@ -71,9 +71,8 @@ INLINE void add_dots(const int32_t *words, ptrdiff_t n_words, const float *codes
         UNROLL for (int v = 0; v < WIDE; v++)
             halves[v] = high ? high_bytes(load_int(words + v * WIDTH)) : low_bytes(load_int(words + v * WIDTH));
         UNROLL for (int c = 0; c < tall; c++) {
-            int32_t code;
-            memcpy(&code, codes + c * code_size + at, sizeof code);
-            UNROLL for (int v = 0; v < WIDE; v++) dots[c][v] = dot_pairs(dots[c][v], halves[v], splat_int(code));
+            vint code = splat_word(codes + c * code_size + at);
+            UNROLL for (int v = 0; v < WIDE; v++) dots[c][v] = dot_pairs(dots[c][v], halves[v], code);
         }
         words += PM_LANES;
     } while (++at < n_words);

@@ -23,13 +23,26 @@ INLINE vint add_where(vmask mask, vint sum, vint term) {
     return (vint)_mm512_mask_add_epi32((__m512i)sum, mask, (__m512i)sum, (__m512i)term);
 }
 
-INLINE vint dot_pairs(vint sum, vint a, vint b) {
 #ifdef PM_HAS_AVX512VNNI
-    return (vint)_mm512_dpwssd_epi32((__m512i)sum, (__m512i)a, (__m512i)b);
+#define SHORT_CYCLES 0.5f
+#define BYTE_CYCLES 0.27f
+#define BYTE_OFFSET 128
+INLINE vint dot_pairs(vint sum, vint a, vint b) { return (vint)_mm512_dpwssd_epi32((__m512i)sum, (__m512i)a, (__m512i)b); }
+INLINE vint dot_quads(vint sum, vint a, vint b) { return (vint)_mm512_dpbusd_epi32((__m512i)sum, (__m512i)a, (__m512i)b); }
 #else
-    return sum + (vint)_mm512_madd_epi16((__m512i)a, (__m512i)b);
-#endif
+#define SHORT_CYCLES 0.9f
+#define BYTE_CYCLES 0.5f
+#define BYTE_OFFSET PM_NARROW_BYTE
+#define NARROW_BYTES 1
+INLINE vint dot_pairs(vint sum, vint a, vint b) { return sum + (vint)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
+INLINE vint dot_quads(vint sum, vint a, vint b) {
+    return (vint)_mm512_add_epi16((__m512i)sum, _mm512_maddubs_epi16((__m512i)a, (__m512i)b));
 }
+INLINE vint widen_quads(vint sum) { return dot_pairs((vint){0}, sum, (vint){0} + 0x10001); }
+#endif
+
+#define HAS_LOAD_HALVES
+INLINE vfloat load_halves(const void *from) { return _mm512_cvtph_ps(_mm256_loadu_si256(from)); }
 
 INLINE vmask first_lanes(int count) { return (vmask)((1u << count) - 1); }
 INLINE vfloat load_part(const float *from, int count) { return _mm512_maskz_loadu_ps(first_lanes(count), from); }

@@ -18,5 +18,16 @@ INLINE vint dot_pairs(vint sum, vint a, vint b) {
     return sum + vpaddq_s32(vmull_s16(vget_low_s16(left), vget_low_s16(right)), vmull_high_s16(left, right));
 }
 
+#define SHORT_CYCLES 1.0f
+#ifdef PM_HAS_NEONDOT
+#define BYTE_CYCLES 0.27f
+#define BYTE_OFFSET 0
+INLINE vint dot_quads(vint sum, vint a, vint b) { return vdotq_s32(sum, vreinterpretq_s8_s32(a), vreinterpretq_s8_s32(b)); }
+#else
+#define BYTE_CYCLES 2.0f
+#endif
+
+#define HAS_LOAD_HALVES
+INLINE vfloat load_halves(const void *from) { return vcvt_f32_f16(vreinterpret_f16_u8(vld1_u8(from))); }
 INLINE vdouble load_widened(const float *from) { return vcvt_f64_f32(vld1_f32(from)); }
 INLINE vfloat narrow(vdouble low, vdouble high) { return vcvt_high_f32_f64(vcvt_f32_f64(low), high); }

@@ -4,6 +4,8 @@
 #define DOUBLE_WIDTH 1
 #define REGISTERS 16
 #define ROOT_ERROR 0x1p-23f
+#define SHORT_CYCLES 1.0f
+#define BYTE_CYCLES 2.0f
 
 typedef float vfloat;
 typedef int32_t vint;

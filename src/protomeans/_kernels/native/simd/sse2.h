@@ -3,6 +3,8 @@
 #define WIDTH 4
 #define REGISTERS 16
 #define ROOT_ERROR 0x1p-23f
+#define SHORT_CYCLES 0.55f
+#define BYTE_CYCLES 0.8f
 #include "vector.h"
 
 INLINE vfloat vmin(vfloat a, vfloat b) { return _mm_min_ps(a, b); }
