@@ -1,25 +1,25 @@
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.assign.packing cimport Codebook, Packing, Panels
+from protomeans._kernels.assign.packing cimport Codebook, Packing
+from protomeans._kernels.assign.panels cimport Panels
 from protomeans._kernels.core.buffers cimport Arena
 from protomeans._kernels.core.microkernels cimport pm_batch, pm_microkernels, pm_packing
 from protomeans._kernels.core.rows cimport Rows
 
 
 cdef struct Workspace:  # one worker's batch and counters
-    pm_batch batch, head
+    pm_batch batch
     const Py_ssize_t* order  # These three say which rows the batch holds.
     Py_ssize_t first, count
     int32_t* positions
     int32_t* candidates
-    int32_t* survivors
     int worker
     bint has_limits, met_nonfinite
-    Py_ssize_t n_head_pairs, n_pairs, n_rechecks, n_measured
+    Py_ssize_t n_pairs, n_rechecks, n_measured
 
 
 cdef class Assigner:
-    cdef readonly Py_ssize_t n_head_pairs, n_pairs, n_rechecks, n_measured
+    cdef readonly Py_ssize_t n_pairs, n_rescored, n_rechecks, n_measured
     cdef Rows rows
     cdef Packing packing
     cdef Codebook codebook
@@ -34,16 +34,14 @@ cdef class Assigner:
     cdef Workspace* new_workspace(self, int worker) except NULL
     cdef int sweep(self, Py_ssize_t n_items, double cycles_each, Py_ssize_t item_rows=*) except -1
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil
-    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil
+    cdef void note_scores(self, Workspace* space, Py_ssize_t first_slot) noexcept nogil
     cdef void begin(self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil
     cdef void offer(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil
-    cdef void offer_head(self, Workspace* space, const int32_t* ids, Py_ssize_t count, bint lead) noexcept nogil
-    cdef void offer_whole(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil
     cdef inline Py_ssize_t free_slots(self, Workspace* space) noexcept nogil
     cdef void score(self, Workspace* space, Py_ssize_t count) noexcept nogil
     cdef void make_room(self, Workspace* space, Py_ssize_t count) noexcept nogil
     cdef void drop_losers(self, Workspace* space) noexcept nogil
-    cdef void decide(self, Workspace* space) noexcept nogil
+    cdef Py_ssize_t decide(self, Workspace* space) noexcept nogil
     cdef int32_t recheck(self, Workspace* space, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil
 
 

@@ -2,7 +2,7 @@ from protomeans._arrays import Floats, Labels
 from protomeans._kernels.assign.packing import Codebook
 
 class Assigner:
-    n_head_pairs: int
+    n_rescored: int
     n_pairs: int
     n_measured: int
     n_rechecks: int

@@ -3,9 +3,8 @@
 Invariant: a row leaves `decide` with the offered centre that is nearest by the canonical distance, the lowest on a
 tie. The strategies differ only in which rows and centres they can prove need no offer.
 
-A centre meets up to three filters, each finer than the last: the head, if the packing has one; the whole packed row;
-and the canonical distance. A batch has slots for only so many centres. When they are full, those that no row can
-choose are dropped, so a thread's scores do not grow with the number of centres.
+A batch has slots for only so many centres. When they are full, those that no row can choose are dropped, so a thread's
+scores do not grow with the number of centres.
 """
 
 import numpy as np
@@ -31,7 +30,7 @@ cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
     cdef const pm_packing* packing = &codebook.packing.c
     cdef Py_ssize_t panel_bytes = 4 * (packing.panel_size + LANES * codebook.n_centers)
     if codebook.packing.n_axes:
-        return 1  # Every row of a batch meets the centres that survive the head for any of them.
+        return 1 if codebook.n_centers > 1024 else 2  # The limits are tightest where all the centres are scored at once.
     if panel_bytes <= 2048:
         return 8
     if panel_bytes <= 32768 and packing.format == FLOATS:
@@ -43,8 +42,8 @@ cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
 cdef class Assigner:
     """Keeps `labels` up to date with a codebook.
 
-    The last `assign` scored `n_head_pairs` in the head and `n_pairs` whole. It rechecked `n_rechecks` rows, with
-    `n_measured` canonical distances.
+    The last `assign` scored `n_pairs`, of which heads left `n_rescored` to int16. It rechecked `n_rechecks` rows,
+    with `n_measured` canonical distances.
     """
 
     def __init__(self, Codebook codebook not None, labels, Py_ssize_t max_panels, Py_ssize_t min_slots=0):
@@ -71,10 +70,6 @@ cdef class Assigner:
         space.positions = <int32_t*>self.arena.empty(4 * n_rows)
         space.candidates = <int32_t*>self.arena.empty(4 * (n_slots + LANES))
         equip(&space.batch, self.arena, self.max_panels, n_slots)
-        if self.packing.n_axes:
-            equip(&space.head, self.arena, self.max_panels, self.max_slots)
-            space.head.limits, space.head.uppers = space.batch.limits, space.batch.uppers
-            space.survivors = <int32_t*>self.arena.empty(4 * (self.max_slots + 2 * n_rows))
         return space
 
     def assign(self):
@@ -85,23 +80,23 @@ cdef class Assigner:
         cdef Workspace* space
         cdef int worker
         self.rows.sweep(visit_items, <void*>self, n_items, item_rows, cycles_each, self.rows.n_threads)
-        self.n_head_pairs = self.n_pairs = self.n_rechecks = self.n_measured = 0
+        self.n_rescored = self.n_pairs = self.n_rechecks = self.n_measured = 0
         for worker in range(self.rows.n_threads):
             space = self.workspaces[worker]
             if space.met_nonfinite:
                 raise FloatingPointError("A distance is not finite.")
-            self.n_head_pairs += space.n_head_pairs
+            self.n_rescored += space.batch.n_rescored
             self.n_pairs += space.n_pairs
             self.n_rechecks += space.n_rechecks
             self.n_measured += space.n_measured
-            space.n_head_pairs = space.n_pairs = space.n_rechecks = space.n_measured = 0
+            space.batch.n_rescored = space.n_pairs = space.n_rechecks = space.n_measured = 0
         return 0
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         """Each strategy's own work on some of its items."""
 
-    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
-        """A strategy's chance to take bounds from the new scores of the batch, or of its head, during an offer."""
+    cdef void note_scores(self, Workspace* space, Py_ssize_t first_slot) noexcept nogil:
+        """A strategy's chance to take bounds from the new scores of the batch during an offer."""
 
     cdef void begin(self, Workspace* space, const Py_ssize_t* order, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         """Empty the list of a batch whose rows are order[first], order[first + 1]... or, with no order, first..."""
@@ -109,41 +104,6 @@ cdef class Assigner:
 
     cdef void offer(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil:
         """Let the batch's rows choose among these centres too."""
-        cdef Py_ssize_t size
-        cdef bint is_first = not space.has_limits
-        if not self.packing.n_axes:
-            self.offer_whole(space, ids, count)
-            return
-        while count:
-            size = min(count, self.max_slots)
-            self.offer_head(space, ids, size, is_first)
-            ids, count = ids + size, count - size
-
-    cdef void offer_head(self, Workspace* space, const int32_t* ids, Py_ssize_t count, bint lead) noexcept nogil:
-        """If asked to `lead`, first score whole the centres that look best, which brings the limits down."""
-        cdef pm_batch* head = &space.head
-        cdef int32_t* slots = space.survivors
-        cdef Py_ssize_t n_leaders = 0, n_found, i
-        head.panels, head.n_panels = space.batch.panels + self.packing.head_offset, space.batch.n_panels
-        head.ahead, head.ahead_bytes, space.batch.ahead_bytes = space.batch.ahead, space.batch.ahead_bytes, 0
-        memcpy(head.ids, ids, 4 * count)
-        head.n_slots = pad_list(head.ids, count, self.codebook.n_centers)
-        self.micro.score(&self.packing.head, &self.codebook.heads, head, 0)
-        space.n_head_pairs += count * head.n_panels * LANES
-        if lead:
-            n_leaders = list_leaders(head, space.count, space.has_limits, slots)
-            for i in range(n_leaders):
-                slots[n_leaders + i] = head.ids[slots[i]]
-            self.offer_whole(space, slots + n_leaders, n_leaders)
-        self.note_scores(space, head, 0)
-        for i in range(n_leaders):
-            clear_slot(head, slots[i])
-        n_found = self.micro.list_survivors(head, slots)
-        for i in range(n_found):
-            slots[i] = head.ids[slots[i]]
-        self.offer_whole(space, slots, n_found)
-
-    cdef void offer_whole(self, Workspace* space, const int32_t* ids, Py_ssize_t count) noexcept nogil:
         cdef pm_batch* batch = &space.batch
         cdef Py_ssize_t size, first_slot
         while count:
@@ -152,7 +112,7 @@ cdef class Assigner:
             first_slot, size = batch.n_slots, min(count, self.free_slots(space))
             memcpy(batch.ids + first_slot, ids, 4 * size)
             self.score(space, size)
-            self.note_scores(space, batch, first_slot)
+            self.note_scores(space, first_slot)
             ids, count = ids + size, count - size
 
     cdef inline Py_ssize_t free_slots(self, Workspace* space) noexcept nogil:
@@ -165,7 +125,7 @@ cdef class Assigner:
         batch.n_slots += pad_list(batch.ids + first_slot, count, self.codebook.n_centers)
         self.micro.score(&self.packing.c, &self.codebook.packed, batch, first_slot)
         self.micro.set_limits(&self.packing.c, &self.codebook.packed, batch, space.has_limits)
-        batch.ahead_bytes, space.has_limits = 0, True
+        batch.n_ahead, space.has_limits = 0, True
         space.n_pairs += count * batch.n_panels * LANES
 
     cdef void make_room(self, Workspace* space, Py_ssize_t count) noexcept nogil:
@@ -196,8 +156,8 @@ cdef class Assigner:
         for i in range(count, batch.n_slots):
             clear_slot(batch, i)
 
-    cdef void decide(self, Workspace* space) noexcept nogil:
-        """Fill the batch's winners."""
+    cdef Py_ssize_t decide(self, Workspace* space) noexcept nogil:
+        """Fill the batch's winners, and count the rows that were rechecked, which `space.positions` lists."""
         cdef Py_ssize_t i, position, n_undecided
         if space.batch.n_slots >= LONG_LIST:
             self.drop_losers(space)
@@ -213,6 +173,7 @@ cdef class Assigner:
             space.batch.winners[position] = self.recheck(
                 space, row_at(space, position), self.micro.list_candidates(&space.batch, position, space.candidates)
             )
+        return n_undecided
 
     cdef int32_t recheck(self, Workspace* space, Py_ssize_t row, Py_ssize_t n_listed) noexcept nogil:
         """The nearest of the workspace's candidates by the canonical distance."""
@@ -276,19 +237,6 @@ cdef Py_ssize_t list_distinct(const int32_t* values, Py_ssize_t count, int32_t* 
             found[n_found] = value
             n_found += is_new
     return n_found
-
-
-cdef Py_ssize_t list_leaders(const pm_batch* head, Py_ssize_t n_rows, bint has_limits, int32_t* slots) noexcept nogil:
-    """The slots that score about the least for some row, and may win it. Any choice gives right labels."""
-    cdef Py_ssize_t row, slot, best, count = 0
-    cdef const float* scores
-    for row in range(n_rows):
-        scores, best = head.scores + row // LANES * head.scores_stride + row % LANES, head.winners[row]
-        for slot in range(best + 1, min(best + 8, head.n_slots)):
-            best = slot if scores[slot * LANES] < scores[best * LANES] else best
-        slots[count] = best
-        count += not has_limits or scores[best * LANES] <= head.limits[row]
-    return list_distinct(slots, count, slots)
 
 
 cdef void visit_items(void* assigner, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:

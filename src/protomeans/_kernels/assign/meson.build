@@ -1,4 +1,4 @@
-foreach name : ['packing', 'assigner', 'neighbors']
+foreach name : ['packing', 'panels', 'assigner', 'neighbors']
   python.extension_module(name, name + '.pyx', dependencies: math, subdir: installed, kwargs: kernel)
   python.install_sources(name + '.pyi', subdir: installed)
 endforeach

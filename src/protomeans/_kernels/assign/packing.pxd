@@ -1,7 +1,7 @@
 from cython cimport final
 
 from protomeans._kernels.core.buffers cimport Arena
-from protomeans._kernels.core.microkernels cimport pm_batch, pm_centers, pm_microkernels, pm_packing
+from protomeans._kernels.core.microkernels cimport pm_batch, pm_centers, pm_packing
 from protomeans._kernels.core.rows cimport Rows
 
 
@@ -18,17 +18,18 @@ cdef class Packing:
     cdef Py_ssize_t scratch_size
 
     cdef readonly Py_ssize_t n_axes  # 0 if there is no head
-    cdef pm_packing head, shorts
-    cdef Py_ssize_t head_offset  # within a panel
+    cdef pm_packing shorts
+    cdef Py_ssize_t head_size  # the floats of a panel that come before its rows' lines
     cdef pm_centers axes
     cdef object axis_words
     cdef pm_batch* projections  # [worker]
 
-    cdef int add_head(self, axes) except -1
+    cdef int lay_out_heads(self, axes) except -1
     cdef int place(self) except -1
     cdef void pack(self, const void** pointers, bint is_double, float* panel, int worker) noexcept nogil
-    cdef void pack_head(self, const void** pointers, bint is_double, float* head, int worker) noexcept nogil
-    cdef void project(self, const float* shorts, float* head, int worker) noexcept nogil
+    cdef void pack_head(self, const void** pointers, bint is_double, float* panel, int worker) noexcept nogil
+    cdef void pack_lines(self, const void** pointers, float* panel, int worker) noexcept nogil
+    cdef void copy_lines(self, float* panel, int worker) noexcept nogil
     cdef double pair_cycles(self) noexcept
 
 
@@ -38,33 +39,13 @@ cdef class Codebook:
     cdef readonly Packing packing
     cdef Rows centers
     cdef Arena arena
-    cdef pm_centers packed, heads
+    cdef pm_centers packed, whole
     cdef double* exact  # padded to `stride`
     cdef Py_ssize_t stride
     cdef float* norms
     cdef float* drifts  # in packed units: at least how far each centre moved in the last `load`
     cdef float* panels  # [worker] NULL unless there are bytes to make
 
-    cdef int make_room(self, pm_centers* centers, Py_ssize_t center_size) except -1
     cdef void load_panel(self, Py_ssize_t panel, int worker) noexcept nogil
     cdef void pack_as_rows(self, Py_ssize_t panel, float* packed, int worker) noexcept nogil
     cdef void load_center(self, Py_ssize_t c, int worker) noexcept nogil
-
-
-cdef class Panels:
-    cdef Packing packing
-    cdef Arena arena
-    cdef object order_array
-    cdef const Py_ssize_t* order  # the row at each position; NULL for the rows' own order
-    cdef Py_ssize_t n_panels, block_size, n_blocks, n_kept
-    cdef float* kept
-    cdef char* is_packed
-    cdef float* scratch
-
-    cdef const void** locate(self, Py_ssize_t panel, int worker) noexcept nogil
-    cdef const float* fetch(self, Py_ssize_t block, int worker) noexcept nogil
-    cdef void load(self, Py_ssize_t block, pm_batch* batch, int worker) noexcept nogil
-    cdef Py_ssize_t size_of(self, Py_ssize_t block) noexcept nogil
-
-
-cdef void look_ahead_in(Rows rows, pm_batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil

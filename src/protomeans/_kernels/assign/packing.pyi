@@ -1,4 +1,4 @@
-from protomeans._arrays import Doubles, Floats, Indices
+from protomeans._arrays import Doubles, Floats
 from protomeans._kernels.core.rows import Rows
 
 FORMATS: tuple[str, ...]
@@ -10,6 +10,8 @@ class Packing:
     @property
     def format(self) -> str: ...
     @property
+    def head_bytes_per_row(self) -> int: ...
+    @property
     def bytes_per_row(self) -> int: ...
 
 class Codebook:
@@ -18,7 +20,3 @@ class Codebook:
     def __init__(self, packing: Packing, n_centers: int) -> None: ...
     def load(self, centers: Floats) -> None: ...
 
-class Panels:
-    def __init__(
-        self, packing: Packing, block_size: int, max_bytes: int, order: Indices | None = None
-    ) -> None: ...

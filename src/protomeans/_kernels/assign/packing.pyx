@@ -15,13 +15,14 @@ import numpy as np
 
 from cython cimport final
 from libc.math cimport fabs, frexp, isfinite, ldexp, sqrt
-from libc.stdint cimport int32_t, uintptr_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
 
 from protomeans._kernels.core.buffers cimport address, ceil_div, round_up
 from protomeans._kernels.core.distances cimport center_rows
 from protomeans._kernels.core.microkernels cimport (
-    BYTE_FEATURES, BYTES, CODE_NORM, FAR, FLOATS, LANES, NARROW_RUN, OUTLIER_OFFSET, PARTIALS, SHORTS, SLOT_STEP,
+    BYTE_FEATURES, BYTES, CENTER_HEADER, CODE_NORM, FAR, LANES, NARROW_RUN, OFFSET, OUTLIER_OFFSET, PARTIALS, SHORTS,
+    SLOT_STEP, WORD_STEP, pm_range,
 )
 from protomeans._kernels.core.runtime cimport parallel_for
 
@@ -44,13 +45,16 @@ cdef pm_packing laid_out(pm_packing packing, Py_ssize_t n_features, int format) 
     cdef Py_ssize_t d = n_features
     cdef double share = short_share(d) if format == SHORTS else 0
     packing.n_features, packing.format, packing.n_words = d, format, ceil_div(d, 1 << format)
+    if format == BYTES:
+        packing.n_words = round_up(packing.n_words, WORD_STEP)
     packing.panel_size = (packing.n_words + 1 + format) * LANES
     packing.error = (2 * d + 12) * 2.0**-24 + share * (2 + share)
-    packing.line_size = round_up(d + 4 if format == BYTES else packing.n_words + 2, LANES)
+    packing.line_size = round_up(d + 8 if format == BYTES else packing.n_words + 2, LANES)
     packing.center_size = round_up(packing.n_words, LANES) if format == SHORTS else d
     if format == BYTES:
         packing.n_runs = ceil_div(packing.n_words, NARROW_RUN) if packing.narrow else 1
-        packing.center_size = packing.n_words + packing.n_runs
+        packing.run_words = round_up(ceil_div(packing.n_words, packing.n_runs), WORD_STEP)
+        packing.center_size = round_up(CENTER_HEADER + packing.n_words + packing.n_runs, LANES)
         packing.balance = max(0.0075, 0.0014 * sqrt(min(d, 4 * NARROW_RUN)) if packing.narrow else 0)
     return packing
 
@@ -66,7 +70,7 @@ cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_c
     batch.ids, batch.n_slots = <int32_t*>arena.empty(4 * n_slots), round_up(n_centers, SLOT_STEP)
     for slot in range(n_slots):
         batch.ids[slot] = min(slot, n_centers)
-    batch.ahead, batch.ahead_bytes = <uintptr_t>batch.ids, 0
+    batch.ahead, batch.n_ahead = <pm_range*>arena.empty(sizeof(pm_range) * (2 * n_rows + 2)), 0
     return 0
 
 
@@ -74,7 +78,7 @@ cdef int equip(pm_batch* batch, Arena arena, Py_ssize_t n_panels, Py_ssize_t n_c
 cdef class Packing:
     """`format` is one of FORMATS. By default it is int16 for wide rows, and otherwise float32.
 
-    With orthonormal `axes`, each panel is followed by its head: the bytes of the rows' coordinates along them.
+    With orthonormal `axes` the format is "heads": bytes for the rows' coordinates along them, and int16 for the rest.
     """
 
     def __init__(self, Rows rows not None, format=None, axes=None):
@@ -83,22 +87,28 @@ cdef class Packing:
         if (format == "bytes" or axes is not None) and d > BYTE_FEATURES:
             raise ValueError(f"Bytes hold at most {MAX_BYTE_FEATURES} features, but the rows have {d}.")
         self.place()
-        self.c = laid_out(self.c, d, d >= rows.micro.quantize_from if format is None else FORMATS.index(format))
-        self.scratch_size = (LANES + 4) * self.c.line_size
         if axes is not None:
-            self.add_head(axes)
+            self.lay_out_heads(axes)
+        else:
+            self.c = laid_out(self.c, d, d >= rows.micro.quantize_from if format is None else FORMATS.index(format))
+        self.scratch_size = (LANES + 4) * (self.shorts.line_size if self.n_axes else self.c.line_size)
         self.scratch = <float*>self.arena.zeros(4 * rows.n_threads * self.scratch_size)
 
     @property
     def format(self):
-        return FORMATS[self.c.format]
+        return "heads" if self.n_axes else FORMATS[self.c.format]
+
+    @property
+    def head_bytes_per_row(self):
+        """The part of `bytes_per_row` that is costly to make again. Without heads it is 0."""
+        return 4 * self.head_size // LANES
 
     @property
     def bytes_per_row(self):
         """The size of a packed row."""
         return 4 * self.c.panel_size // LANES
 
-    cdef int add_head(self, axes) except -1:
+    cdef int lay_out_heads(self, axes) except -1:
         """Round the axes to int16, and find the θ of microkernels/bytes.h.
 
         The rounded axes P have |PPᵀ - I| ≤ δ, so they are within δ / (2 - δ) of orthonormal ones. An int16 row is within
@@ -113,11 +123,10 @@ cdef class Packing:
         if not delta < 2.0**-5:
             raise ValueError("The axes must be orthonormal, but for any that are zero.")
 
-        self.n_axes, self.head_offset, self.shorts = m, self.c.panel_size, laid_out(self.c, d, SHORTS)
-        self.head = laid_out(self.c, m, BYTES)
-        self.head.distortion = (delta / (2 - delta) + short_share(d)) * (1 + delta) + (d + 8) * 2.0**-23
-        self.head.error = self.c.error
-        self.head.panel_size = self.c.panel_size = self.c.panel_size + self.head.panel_size
+        self.n_axes, self.shorts, self.c = m, laid_out(self.c, d, SHORTS), laid_out(self.c, m, BYTES)
+        self.c.distortion = (delta / (2 - delta) + short_share(d)) * (1 + delta) + (d + 8) * 2.0**-23
+        self.c.error, self.c.whole, self.head_size = self.shorts.error, &self.shorts, self.c.panel_size + LANES
+        self.c.panel_size = self.head_size + LANES * self.shorts.center_size
 
         n_words, words = self.shorts.n_words, np.zeros((m + 1, self.shorts.center_size, 2), np.int16)
         words[:m, :n_words, 0], words[:m, : d - n_words, 1] = codes[:, :n_words], codes[:, n_words:]
@@ -127,10 +136,11 @@ cdef class Packing:
             self.axes.steps[axis] = 1 / CODE_NORM
         self.projections = <pm_batch*>self.arena.zeros(sizeof(pm_batch) * self.rows.n_threads)
         for worker in range(self.rows.n_threads):
-            equip(self.projections + worker, self.arena, 1, m)
-            self.projections[worker].n_panels = 1
+            equip(self.projections + worker, self.arena, 1, m + 4)
+            self.projections[worker].n_panels, self.projections[worker].n_slots = 1, round_up(m, SLOT_STEP)
+            for axis in range(m, m + SLOT_STEP):
+                self.projections[worker].ids[axis] = m
             self.projections[worker].panels = <float*>self.arena.empty(4 * self.shorts.panel_size)
-        self.scratch_size = max(self.scratch_size, (LANES + 4) * self.shorts.line_size)
         return 0
 
     cdef int place(self) except -1:
@@ -168,27 +178,39 @@ cdef class Packing:
         return 0
 
     cdef void pack(self, const void** pointers, bint is_double, float* panel, int worker) noexcept nogil:
-        self.rows.micro.pack_panel(&self.c, pointers, is_double, panel, self.scratch + worker * self.scratch_size)
-        if self.n_axes and self.c.format == SHORTS:
-            self.project(panel, panel + self.head_offset, worker)
-        elif self.n_axes:
-            self.pack_head(pointers, is_double, panel + self.head_offset, worker)
+        if self.n_axes:
+            self.pack_head(pointers, is_double, panel, worker)
+            self.copy_lines(panel, worker)
+        else:
+            self.rows.micro.pack_panel(&self.c, pointers, is_double, panel, self.scratch + worker * self.scratch_size)
 
-    cdef void pack_head(self, const void** pointers, bint is_double, float* head, int worker) noexcept nogil:
-        cdef float* shorts = <float*>self.projections[worker].panels
-        self.rows.micro.pack_panel(&self.shorts, pointers, is_double, shorts, self.scratch + worker * self.scratch_size)
-        self.project(shorts, head, worker)
-
-    cdef void project(self, const float* shorts, float* head, int worker) noexcept nogil:
-        """The axes are centres whose scores are the coordinates."""
+    cdef void pack_head(self, const void** pointers, bint is_double, float* panel, int worker) noexcept nogil:
+        """Fill the first `head_size` floats of a panel. The axes are centres whose scores are the coordinates."""
         cdef pm_batch batch = self.projections[worker]
-        batch.panels = shorts
+        cdef float* shorts = <float*>batch.panels
+        cdef const float* norms = shorts + self.shorts.n_words * LANES
+        self.rows.micro.pack_panel(&self.shorts, pointers, is_double, shorts, self.scratch + worker * self.scratch_size)
         self.rows.micro.score(&self.shorts, &self.axes, &batch, 0)
-        self.rows.micro.quantize_panel(&self.head, batch.scores, shorts + self.shorts.n_words * LANES, head)
+        self.rows.micro.quantize_panel(&self.c, batch.scores, norms, panel)
+        memcpy(panel + self.head_size - LANES, norms + LANES, 4 * LANES)
+
+    cdef void pack_lines(self, const void** pointers, float* panel, int worker) noexcept nogil:
+        """Fill the rest of a panel whose head is known."""
+        cdef float* lines = self.scratch + worker * self.scratch_size
+        cdef float* floats = lines + LANES * self.shorts.line_size
+        self.rows.micro.quantize_rows(&self.shorts, pointers, self.rows.is_double, LANES, lines, floats)
+        self.copy_lines(panel, worker)
+
+    cdef void copy_lines(self, float* panel, int worker) noexcept nogil:
+        """Packing int16 leaves each row's line in the worker's scratch."""
+        cdef const float* lines = self.scratch + worker * self.scratch_size
+        cdef Py_ssize_t lane, size = self.shorts.center_size
+        for lane in range(LANES):
+            memcpy(panel + self.head_size + lane * size, lines + lane * self.shorts.line_size, 4 * size)
 
     cdef double pair_cycles(self) noexcept:
         """Roughly the cost of comparing a row with a centre."""
-        return (self.c.n_features + 8) / (32.0 if self.c.format == BYTES else 16.0)
+        return (self.rows.n_features + 8) / (32.0 if self.c.format == BYTES else 16.0)
 
 
 cdef void average_within(
@@ -234,24 +256,21 @@ cdef class Codebook:
         if not 0 < k < 2**31 - LANES:
             raise ValueError(f"The number of centres must lie between 1 and 2**31, but is {k}.")
         self.packing, self.n_centers = packing, k
-        self.stride = round_up(packing.c.n_features, PARTIALS)
+        self.stride = round_up(packing.rows.n_features, PARTIALS)
         self.arena = Arena()
         self.exact = <double*>self.arena.zeros(8 * (k * self.stride + LANES))
         self.norms = <float*>self.arena.empty(4 * k)
         self.drifts = <float*>self.arena.zeros(4 * round_up(k, LANES))
-        self.packed.offsets = self.heads.offsets = <float*>self.arena.zeros(4 * (k + 1))
+        self.packed.offsets = self.whole.offsets = <float*>self.arena.zeros(4 * (k + 1))
         self.packed.offsets[k] = OUTLIER_OFFSET
-        self.make_room(&self.packed, packing.c.center_size)
+        self.packed.words = <float*>self.arena.zeros(4 * (k + 1) * packing.c.center_size + 128)  # and room to prefetch
+        self.packed.steps = self.whole.steps = <float*>self.arena.zeros(4 * (k + 1))
         if packing.n_axes:
-            self.make_room(&self.heads, packing.head.center_size)
-        if packing.n_axes or packing.c.format == BYTES:
+            self.whole.words = <float*>self.arena.zeros(4 * (k + 1) * packing.shorts.center_size)
+            self.packed.whole = &self.whole
+        if packing.c.format == BYTES:
+            self.packed.words[k * packing.c.center_size + OFFSET] = OUTLIER_OFFSET
             self.panels = <float*>self.arena.empty(4 * packing.rows.n_threads * packing.c.panel_size)
-
-    cdef int make_room(self, pm_centers* centers, Py_ssize_t center_size) except -1:
-        cdef Py_ssize_t count = self.n_centers + 1
-        centers.words = <float*>self.arena.zeros(4 * count * center_size)
-        centers.steps, centers.slacks = <float*>self.arena.zeros(4 * count), <float*>self.arena.zeros(4 * count)
-        return 0
 
     def load(self, centers):
         """Replace the centres. Bounds must see every load, or they miss a drift."""
@@ -268,18 +287,13 @@ cdef class Codebook:
     cdef void load_panel(self, Py_ssize_t panel, int worker) noexcept nogil:
         """Bytes are made a panel at a time, so the centres are first packed as rows."""
         cdef Py_ssize_t first = panel * LANES, count = min(LANES, self.n_centers - first), c
-        cdef const pm_microkernels* micro = self.packing.rows.micro
+        cdef float* packed
         for c in range(first, first + count):
             self.load_center(c, worker)
-        if not self.panels:
-            return
-        cdef float* packed = self.panels + worker * self.packing.c.panel_size
-        self.pack_as_rows(panel, packed, worker)
-        if self.packing.c.format == BYTES:
-            micro.centers_from_panel(&self.packing.c, packed, self.norms, &self.packed, first, count)
-        if self.packing.n_axes:
-            packed += self.packing.head_offset
-            micro.centers_from_panel(&self.packing.head, packed, self.norms, &self.heads, first, count)
+        if self.panels:
+            packed = self.panels + worker * self.packing.c.panel_size
+            self.pack_as_rows(panel, packed, worker)
+            self.packing.rows.micro.centers_from_panel(&self.packing.c, packed, self.norms, &self.packed, first, count)
 
     cdef void pack_as_rows(self, Py_ssize_t panel, float* packed, int worker) noexcept nogil:
         cdef const void* pointers[LANES]
@@ -301,68 +315,12 @@ cdef class Codebook:
         self.drifts[c] = drift if drift < FAR else FAR
         self.centers.read(c, exact, worker)
         self.norms[c] = self.packing.rows.micro.pack_center(
-            &self.packing.c, exact, &self.packed, c, self.packing.scratch + worker * self.packing.scratch_size
+            &self.packing.shorts if self.packing.n_axes else &self.packing.c, exact,
+            &self.whole if self.packing.n_axes else &self.packed, c,
+            self.packing.scratch + worker * self.packing.scratch_size,
         )
 
 
 cdef void load_panels(void* codebook, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     for panel in range(begin, end):
         (<Codebook>codebook).load_panel(panel, worker)
-
-
-cdef void look_ahead_in(Rows rows, pm_batch* batch, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    """Have the batch prefetch these rows while it is scored, if they lie together."""
-    if 0 < rows.row_stride <= 2 * rows.n_features * rows.item_size:
-        batch.ahead, batch.ahead_bytes = <uintptr_t>rows.data + first * rows.row_stride, count * rows.row_stride
-
-
-cdef class Panels:
-    """The packed rows, in blocks of panels. The last panel is filled up with copies of the last row.
-
-    The blocks that fit `max_bytes` are packed only once.
-    """
-
-    def __init__(self, Packing packing not None, Py_ssize_t block_size, Py_ssize_t max_bytes, order=None):
-        cdef Py_ssize_t block_bytes = 4 * block_size * packing.c.panel_size
-        self.packing, self.block_size, self.order_array = packing, block_size, order
-        if order is not None:
-            self.order = <const Py_ssize_t*>address(order, np.intp, packing.rows.n_rows)
-        self.n_panels = ceil_div(packing.rows.n_rows, LANES)
-        self.n_blocks = ceil_div(self.n_panels, block_size)
-        self.n_kept = max(0, min(self.n_blocks, max_bytes // block_bytes))
-        self.arena = Arena()
-        self.is_packed = <char*>self.arena.zeros(self.n_kept)
-        self.kept = <float*>self.arena.empty(self.n_kept * block_bytes)
-        if self.n_kept < self.n_blocks:
-            self.scratch = <float*>self.arena.empty(packing.rows.n_threads * block_bytes)
-
-    cdef Py_ssize_t size_of(self, Py_ssize_t block) noexcept nogil:
-        return min(self.block_size, self.n_panels - block * self.block_size)
-
-    cdef const void** locate(self, Py_ssize_t panel, int worker) noexcept nogil:
-        cdef Py_ssize_t first = panel * LANES, count = min(LANES, self.packing.rows.n_rows - first)
-        if self.order:
-            return self.packing.rows.locate(self.order + first, count, worker)
-        return self.packing.rows.locate_run(first, count, worker)
-
-    cdef void load(self, Py_ssize_t block, pm_batch* batch, int worker) noexcept nogil:
-        """Put a block in the batch, until the worker's next load, and say where the next block lies."""
-        cdef Py_ssize_t size = self.block_size * self.packing.c.panel_size, n_rows = self.block_size * LANES
-        batch.panels, batch.n_panels = self.fetch(block, worker), self.size_of(block)
-        if block + 1 < self.n_kept and self.is_packed[block]:
-            batch.ahead, batch.ahead_bytes = <uintptr_t>(batch.panels + size), 4 * size
-        elif not self.order:
-            look_ahead_in(self.packing.rows, batch, (block + 1) * n_rows, n_rows)
-        if block < self.n_kept and not self.is_packed[block]:
-            self.is_packed[block] = True
-
-    cdef const float* fetch(self, Py_ssize_t block, int worker) noexcept nogil:
-        cdef Py_ssize_t panel_size = self.packing.c.panel_size, i
-        cdef Py_ssize_t size = self.block_size * panel_size
-        cdef float* panels = self.kept + block * size if block < self.n_kept else self.scratch + worker * size
-        cdef const void** pointers
-        if block >= self.n_kept or not self.is_packed[block]:
-            for i in range(self.size_of(block)):
-                pointers = self.locate(block * self.block_size + i, worker)
-                self.packing.pack(pointers, self.packing.rows.is_double, panels + i * panel_size, worker)
-        return panels

@@ -13,6 +13,9 @@ cdef extern from "microkernels.h" nogil:
         TALLY_ROWS "PM_TALLY_ROWS"
         BYTE_FEATURES "PM_BYTE_FEATURES"
         NARROW_RUN "PM_NARROW_RUN"
+        WORD_STEP "PM_WORD_STEP"
+        CENTER_HEADER "PM_CENTER_HEADER"
+        OFFSET "PM_OFFSET"
         FLOATS "PM_FLOATS"
         SHORTS "PM_SHORTS"
         BYTES "PM_BYTES"
@@ -44,16 +47,20 @@ cdef extern from "microkernels.h" nogil:
         const float* float_origin
         double scale
         float error
-        Py_ssize_t n_runs
+        Py_ssize_t n_runs, run_words
         bint narrow
         float balance, distortion
+        const pm_packing* whole
 
     ctypedef struct pm_centers:
         float* words
         float* steps
-        float* slacks
         float* offsets
         float max_norm
+        const pm_centers* whole
+
+    ctypedef struct pm_range:
+        uintptr_t start, end
 
     ctypedef struct pm_pairs:
         Py_ssize_t n_features
@@ -73,8 +80,8 @@ cdef extern from "microkernels.h" nogil:
         float* limits
         float* uppers
         int32_t* winners
-        uintptr_t ahead
-        Py_ssize_t ahead_bytes
+        pm_range* ahead
+        Py_ssize_t n_ahead, n_rescored
 
     ctypedef struct pm_tally:
         Py_ssize_t n_candidates
@@ -174,9 +181,8 @@ cdef extern from "microkernels.h" nogil:
         void rank_scores(const pm_batch*, Py_ssize_t, float*, float*) noexcept nogil
         void row_gaps(const pm_packing*, const pm_batch*, const float*, float*) noexcept nogil
         Py_ssize_t shrink_gaps(float*, const int32_t*, const float*, Py_ssize_t, int32_t*) noexcept nogil
-        void set_block_gaps(const pm_packing*, const pm_batch*, Py_ssize_t, float*) noexcept nogil
-        Py_ssize_t shrink_block_gaps(float*, const float*, Py_ssize_t, float, int32_t*) noexcept nogil
-        Py_ssize_t shift_block_gaps(float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
+        void set_expiries(const pm_packing*, const pm_batch*, Py_ssize_t, const float*, float, float*) noexcept nogil
+        Py_ssize_t list_expired(const float*, const float*, Py_ssize_t, float, float, int32_t*) noexcept nogil
         float growth(const pm_batch*, const float*) noexcept nogil
 
         float enclose(const pm_packing*, const float*, const float*, float*) noexcept nogil

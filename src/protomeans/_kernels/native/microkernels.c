@@ -12,6 +12,7 @@
 #include "microkernels/pack.h"
 #include "microkernels/filter.h"
 #include "microkernels/byte_scores.h"
+#include "microkernels/heads.h"
 #include "microkernels/seeding.h"
 #include "microkernels/sketch.h"
 #include "microkernels/bounds.h"
@@ -60,9 +61,8 @@ const pm_microkernels PM_TABLE = {
     .tally_marked = tally_marked,
     .row_gaps = row_gaps,
     .shrink_gaps = shrink_gaps,
-    .set_block_gaps = set_block_gaps,
-    .shrink_block_gaps = shrink_block_gaps,
-    .shift_block_gaps = shift_block_gaps,
+    .set_expiries = set_expiries,
+    .list_expired = list_expired,
     .growth = growth,
     .enclose = enclose,
     .prune = prune,

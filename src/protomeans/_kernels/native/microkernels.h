@@ -45,18 +45,22 @@ static inline float pm_half_value(uint16_t half) {
 #define PM_CODE_NORM 32000.0f    /* the norm of an int16 vector: no entry or dot product can overflow */
 #define PM_BYTE_FEATURES 16384   /* the most features that may be packed as bytes */
 #define PM_NARROW_BYTE 90        /* the largest narrow code: a pair of products with it fits int16 */
+#define PM_WORD_STEP 2           /* rows of bytes are padded to a multiple of this many words */
 #define PM_NARROW_RUN 32         /* the most words in a run of narrow codes */
 
 /* The filters see x as (x - origin) * scale, in 32-bit words of one float32, two int16 or four bytes.
  *
  * A panel is PM_LANES rows side by side: n_words lines of words, and a line of squared norms. Integers add a line
  * of the steps that they count, and bytes a line of slacks. An int16 row alone is the same numbers one after
- * another, in `line_size` floats. */
+ * another, in `line_size` floats.
+ *
+ * Bytes may be a head: the rows' coordinates along a few axes. The panel then goes on with the whole rows as int16:
+ * a line of their steps, and the words of one row after another, each padded to a multiple of PM_LANES. */
 enum { PM_FLOATS, PM_SHORTS, PM_BYTES };
-typedef struct {
+typedef struct pm_packing {
     ptrdiff_t n_features, n_words, line_size;
     ptrdiff_t panel_size;  /* from one panel to the next */
-    ptrdiff_t center_size; /* n_words; for int16 zero-padded to a multiple of PM_LANES; for bytes plus n_runs */
+    ptrdiff_t center_size; /* for integers zero-padded to a multiple of PM_LANES */
     int format;
     const double *origin;      /* zero-padded to a multiple of PM_LANES */
     const float *float_origin; /* the same numbers, if the rows are float32 */
@@ -64,19 +68,27 @@ typedef struct {
     float error;               /* the ε of microkernels/filter.h */
 
     /* For bytes alone. microkernels/bytes.h explains them. */
-    ptrdiff_t n_runs;
+    ptrdiff_t n_runs, run_words;
     int narrow;
     float balance, distortion;
+    const struct pm_packing *whole; /* the int16 that follow a head, or NULL */
 } pm_packing;
 
-/* The centres in packed units, one after another. The spare centre, last, is farther than any other. */
-typedef struct {
+/* The centres in packed units, one after another. The spare centre, last, is farther than any other.
+ * A centre of bytes opens with a header, so that a short one is a single cache line. */
+enum { PM_STEP, PM_SLACK, PM_OFFSET, PM_CENTER_HEADER };
+typedef struct pm_centers {
     float *words;   /* center_size a centre; float32 words are multiplied by -2 */
     float *steps;   /* multiplied by -2 */
-    float *slacks;  /* multiplied by 2 */
     float *offsets; /* (1 - ε)|c|² */
     float max_norm; /* at least |c|², for each centre within PM_CENTER_LIMIT */
+    const struct pm_centers *whole; /* the same centres as int16, if these are heads */
 } pm_centers;
+
+/* Memory that will be wanted soon. It is only ever prefetched. */
+typedef struct {
+    uintptr_t start, end;
+} pm_range;
 
 /* A few adjacent panels being compared with a list of centres. */
 typedef struct {
@@ -92,8 +104,9 @@ typedef struct {
     float *limits;       /* [row] a centre that scores more than this loses */
     float *uppers;       /* [row] at least the distance to the nearest centre */
     int32_t *winners;    /* [row] the centre within the limit, if there is only one */
-    uintptr_t ahead;     /* memory that will be wanted next; only ever prefetched */
-    ptrdiff_t ahead_bytes, ahead_step;
+    pm_range *ahead;     /* fetched while the batch is scored; floats and int16 take only the first */
+    ptrdiff_t n_ahead;
+    ptrdiff_t n_rescored; /* grows by the pairs that a head leaves to int16 */
 } pm_batch;
 
 /* Some adjacent rows, and what the candidates of k-means++ may do for them. */
@@ -226,7 +239,7 @@ typedef struct {
                              const double *norms, const double *scales, ptrdiff_t count, int32_t *labels,
                              double *scores);
 
-    /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats, and line_size is for bytes at least n_features + 4. */
+    /* pack.h. `scratch` holds (PM_LANES + 4) * line_size floats, and line_size is for bytes at least n_features + 8. */
 
     void (*pack_panel)(const pm_packing *packing, const void *const *rows, int is_double, float *panel, float *scratch);
     /* The two halves of that for quantized rows, so that the lines can be kept. */
@@ -239,16 +252,15 @@ typedef struct {
 
     /* bytes.h */
 
-    /* Rounds float32 `lines`, which have room for three more, to a panel. `norms` are those of the whole rows. */
+    /* Rounds float32 `lines`, which have room for seven more, to a panel. `norms` are those of the whole rows. */
     void (*quantize_panel)(const pm_packing *packing, float *lines, const float *norms, float *panel);
     /* Makes a panel's first `count` rows the centres from `first` on. `norms` holds what pack_center returned. */
     void (*centers_from_panel)(const pm_packing *packing, const float *panel, const float *norms, pm_centers *centers,
                                ptrdiff_t first, ptrdiff_t count);
 
-    /* filter.h and byte_scores.h */
+    /* filter.h, byte_scores.h and heads.h */
 
-    /* Fills the scores from `first_slot` on, and brings `best` up to date. For bytes, a row's entry in `winners`
-     * becomes a slot at most seven before the one that set its `best`. */
+    /* Fills the scores from `first_slot` on, and brings `best` up to date. Heads also write `limits` and `winners`. */
     void (*score)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
     /* The same for quantized rows that are still in `lines`, against all centres in order. Of the panels it needs
      * only the norms and steps. Eight more `lines` must follow the batch's, to be prefetched. */
@@ -288,12 +300,13 @@ typedef struct {
     /* gaps[i] -= losses[labels[i]]; lists the positions no longer positive, and counts them. */
     ptrdiff_t (*shrink_gaps)(float *gaps, const int32_t *labels, const float *losses, ptrdiff_t count,
                              int32_t *positions);
-    /* gaps[id] = how much farther than its upper bound each centre from `first_slot` on is from every row. */
-    void (*set_block_gaps)(const pm_packing *packing, const pm_batch *batch, ptrdiff_t first_slot, float *gaps);
-    /* gaps -= drifts; lists the centres whose gap is now at most `reach`, and counts them. */
-    ptrdiff_t (*shrink_block_gaps)(float *gaps, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids);
-    /* Lists the centres whose gap is in (above, growth], and counts them; then gaps -= growth. */
-    ptrdiff_t (*shift_block_gaps)(float *gaps, ptrdiff_t n_centers, float above, float growth, int32_t *ids);
+    /* For each centre from `first_slot` on, finds its gap: how much farther than its upper bound it is from every row.
+     * Sets expiries[id] to at most gap + traveled[id] + grown, or to minus infinity if there is no gap. */
+    void (*set_expiries)(const pm_packing *packing, const pm_batch *batch, ptrdiff_t first_slot, const float *traveled,
+                         float grown, float *expiries);
+    /* Lists the centres with `above` < expiries - traveled ≤ `at_most`, and counts them. `above` may be NAN, for none. */
+    ptrdiff_t (*list_expired)(const float *expiries, const float *traveled, ptrdiff_t n_centers, float above,
+                              float at_most, int32_t *ids);
     /* At least the most by which an upper bound of the batch exceeds the earlier one; NULL means zeros. */
     float (*growth)(const pm_batch *batch, const float *earlier);
 

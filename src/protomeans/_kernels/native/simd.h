@@ -36,11 +36,9 @@
 #if (defined(__GNUC__) || defined(__clang__)) && !defined(PM_SANITIZED)
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
-#define UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 #define INLINE static inline
 #define UNROLL
-#define UNROLL_TWICE
 #endif
 
 #if defined(PM_HAS_AVX512) || defined(PM_HAS_AVX512VNNI)

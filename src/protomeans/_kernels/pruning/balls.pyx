@@ -11,7 +11,8 @@ from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memset
 
 from protomeans._kernels.assign.assigner cimport Moved, SortedScan, Workspace
-from protomeans._kernels.assign.packing cimport Codebook, Panels
+from protomeans._kernels.assign.packing cimport Codebook
+from protomeans._kernels.assign.panels cimport Panels
 from protomeans._kernels.core.buffers cimport ceil_div
 from protomeans._kernels.core.microkernels cimport FLOATS, LANES, lowest_bit, pm_batch, prefetch
 from protomeans._kernels.core.ordering import curve_order
@@ -46,8 +47,8 @@ cdef class Balls(SortedScan):
         cdef Py_ssize_t n_panels
         cdef Level* balls
         cdef int level
-        if self.packing.c.format != FLOATS or self.packing.n_axes:
-            raise ValueError("Balls need a packing of floats alone.")
+        if self.packing.c.format != FLOATS:
+            raise ValueError("Balls need a packing of floats.")
         self.panels = Panels(self.packing, 1, max_bytes, curve_order(self.rows))
         self.levels[0].n_balls = self.rows.n_rows
         for level in range(1, TOP + 1):

@@ -1,21 +1,25 @@
 """The strategy with one bound for each centre and each block of rows that lie close together.
 
-Invariant: with r(x) a row's upper bound when it was last read, a block's positive gap to centre c is
-at most d(x, c) - r(x) for all its rows. So if no upper bound has grown by as much, c wins none of them.
+Let r(x) be a row's upper bound. A block's gap to centre c is at most d(x, c) - r(x) for all its rows, so while it is
+positive, c wins none of them. It is used up by the way that c has `traveled`, and by what the block's upper bounds have
+`grown`. Both are running totals, so a gap is stored as an expiry, the sum at which it runs out, and a step only reads it.
 
-The growth is measured on the centres whose gap is spent, which include the rows' own. A block that
-belongs to one centre is not even read while that centre's drift stays below the other gaps.
+The growth is measured on the centres that have expired, which include the rows' own. A block that belongs to one centre
+is not even read while that centre's drift stays below the other gaps.
 """
 
 from cython cimport final
-from libc.math cimport sqrtf
-from libc.stdint cimport int32_t
+from libc.math cimport INFINITY, NAN, fabsf, sqrtf
+from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy
 
 from protomeans._kernels.assign.assigner cimport Moved, SortedScan, Workspace, list_distinct
-from protomeans._kernels.assign.packing cimport Codebook, Panels, equip
+from protomeans._kernels.assign.packing cimport Codebook, equip
+from protomeans._kernels.assign.panels cimport Panels, look_ahead_in
 from protomeans._kernels.core.buffers cimport Arena, ceil_div, round_up
-from protomeans._kernels.core.microkernels cimport FAR, LANES, SLOT_STEP, TRUST_LIMIT, pm_batch, pm_packing, prefetch
+from protomeans._kernels.core.microkernels cimport (
+    BYTES, FAR, LANES, SLOT_STEP, TRUST_LIMIT, pm_batch, pm_packing, prefetch,
+)
 from protomeans._kernels.core.ordering cimport sort_by_cluster
 from protomeans._kernels.core.runtime cimport parallel_for
 
@@ -29,14 +33,16 @@ cdef class BlockBounds(SortedScan):
     """`labels` and `uppers`, which grow with the rows' distances, decide which rows share a block."""
 
     cdef Py_ssize_t stride, block_rows
-    cdef float* gaps  # [block][centre], with room for the spare centre
+    cdef float* expiries  # [block][centre], with room for the spare centre
+    cdef float* traveled  # [centre]
+    cdef float* grown  # [block]
     cdef float* unmeasured  # [block] the drift of its one centre since it was last read
     cdef int32_t* first_labels  # [block]
     cdef float* uppers  # by position in the order, like `sorted_labels`
     cdef int32_t* lists  # [worker][stride]
     cdef float eagerness  # the share of a centre's drift by which upper bounds are expected to grow
     cdef bint started
-    cdef float* no_drifts  # for the first step, whose gaps already see the new centres
+    cdef uint8_t* was_rechecked  # by position; NULL unless rechecks are common
     cdef CenterSpacing spacing
 
     def __init__(self, Codebook codebook not None, labels, uppers, Py_ssize_t block_size, Py_ssize_t max_bytes):
@@ -46,48 +52,58 @@ cdef class BlockBounds(SortedScan):
         self.stride, self.block_rows = round_up(k + 1, LANES), block_size * LANES
         order = sort_by_cluster(self.labels, n, uppers, k, self.sorted_labels, self.rows.n_threads)
         self.panels = Panels(self.packing, block_size, max_bytes - 4 * n_blocks * self.stride, order)
-        self.gaps = <float*>self.arena.empty(4 * n_blocks * self.stride)
+        self.expiries = <float*>self.arena.empty(4 * n_blocks * self.stride)
+        self.traveled, self.grown = <float*>self.arena.zeros(4 * self.stride), <float*>self.arena.zeros(4 * n_blocks)
         self.unmeasured = <float*>self.arena.zeros(4 * n_blocks)
         self.first_labels = <int32_t*>self.arena.empty(4 * n_blocks)
         self.uppers = <float*>self.arena.empty(4 * self.panels.n_panels * LANES)
         self.lists = <int32_t*>self.arena.empty(4 * self.rows.n_threads * self.stride)
-        self.no_drifts = <float*>self.arena.zeros(4 * self.stride)
+        if self.packing.c.format == BYTES and not self.packing.n_axes:
+            self.was_rechecked = <uint8_t*>self.arena.zeros(n)
         self.eagerness = min(1, 6.0 / d)
 
     def assign(self):
         cdef double row_cycles = (self.codebook.n_centers / 2.0 + 16) * self.packing.pair_cycles()
-        if not self.started:
+        cdef Py_ssize_t c
+        if self.started:
+            for c in range(self.codebook.n_centers):
+                self.traveled[c] = sum_above(self.traveled[c], self.codebook.drifts[c])
+        else:
             self.spacing = CenterSpacing(self.codebook)
         self.sweep(self.panels.n_blocks, self.block_rows * row_cycles)
         self.started, self.spacing = True, None
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
-        cdef const float* drifts = self.codebook.drifts if self.started else self.no_drifts
         cdef int32_t* listed = self.lists + space.worker * self.stride
         cdef Py_ssize_t block, count
-        cdef float reach = 0
+        cdef float expected, reach = 0
         cdef Moved moved
         moved.count = 0
         for block in range(begin, end):
             if self.started:
-                reach = (self.unmeasured[block] + drifts[self.first_labels[block]]) * <float>(1 + 2.0**-22)
+                reach = sum_above(self.unmeasured[block], self.codebook.drifts[self.first_labels[block]])
                 self.unmeasured[block] = reach
             else:
                 self.start(block, space)
-            count = self.micro.shrink_block_gaps(
-                self.gaps + block * self.stride, drifts, self.codebook.n_centers, reach, listed
-            )
-            if count > 1:
-                self.relabel(block, space, listed, count, reach)
+            expected = sum_above(self.grown[block], reach * self.eagerness)
+            count = self.list_expired(block, NAN, expected, listed)
+            if count > 1 or (
+                self.eagerness < 1 and self.list_expired(block, expected, sum_above(self.grown[block], reach), listed + 1)
+            ):
+                self.relabel(block, space, listed, count, expected)
                 self.note_moves(space, block * self.block_rows, self.block_rows, &moved)
         self.write_back(&moved)
 
+    cdef inline Py_ssize_t list_expired(self, Py_ssize_t block, float above, float grown, int32_t* ids) noexcept nogil:
+        return self.micro.list_expired(
+            self.expiries + block * self.stride, self.traveled, self.codebook.n_centers, above, grown, ids
+        )
+
     cdef void relabel(
-        self, Py_ssize_t block, Workspace* space, int32_t* listed, Py_ssize_t count, float reach
+        self, Py_ssize_t block, Workspace* space, int32_t* listed, Py_ssize_t count, float expected
     ) noexcept nogil:
-        """The `count` listed centres are those whose gap is at most `reach`."""
-        cdef Py_ssize_t first = block * self.block_rows, k = self.codebook.n_centers, i, n_first = 0
-        cdef float* gaps = self.gaps + block * self.stride
+        """The `count` listed centres are those that expire if the block has grown as `expected`."""
+        cdef Py_ssize_t first = block * self.block_rows, i
         cdef int32_t* ids = space.batch.ids
         for i in range(self.max_panels):
             prefetch(self.uppers + first + i * LANES)
@@ -95,34 +111,47 @@ cdef class BlockBounds(SortedScan):
         if self.started:
             self.panels.load(block, &space.batch, space.worker)
         self.begin(space, self.panels.order, first, min(self.block_rows, self.rows.n_rows - first))
+        if self.was_rechecked:
+            self.expect_rechecks(space)
 
-        # The growth is measured on the rows' own centres. Others that will surely be wanted go with them, if they can.
-        if self.packing.n_axes or count > self.max_slots:
-            n_first, reach = list_distinct(self.sorted_labels + first, space.count, ids), -4 * FAR * FAR
-            for i in range(n_first):
-                gaps[ids[i]] = 4 * FAR
+        if count <= self.max_slots:
+            memcpy(ids, listed, 4 * count)
         else:
-            reach *= self.eagerness
+            # So long a list must wait for the growth, which the rows' own centres are enough to measure.
+            count, expected = list_distinct(self.sorted_labels + first, space.count, ids), NAN
             for i in range(count):
-                ids[n_first] = listed[i]
-                n_first += gaps[listed[i]] <= reach
-        self.score(space, n_first)
-        count = self.micro.shift_block_gaps(gaps, k, reach, self.micro.growth(&space.batch, self.uppers + first), listed)
-        self.note_scores(space, &space.batch, 0)
+                self.expiries[block * self.stride + ids[i]] = INFINITY
+        self.score(space, count)
+        self.grown[block] = sum_above(self.grown[block], self.micro.growth(&space.batch, self.uppers + first))
+        count = 0 if self.grown[block] <= expected else self.list_expired(block, expected, self.grown[block], listed)
+        self.note_scores(space, 0)
         self.offer(space, listed, count)
-        self.decide(space)
+        count = self.decide(space)
+        for i in range(count if self.was_rechecked else 0):
+            self.was_rechecked[first + space.positions[i]] = True
         memcpy(self.uppers + first, space.batch.uppers, 4 * space.batch.n_panels * LANES)
         self.unmeasured[block], self.first_labels[block] = 0, space.batch.winners[0]
 
-    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
+    cdef void expect_rechecks(self, Workspace* space) noexcept nogil:
+        """A row that needed the canonical distance will probably need it again, so it is fetched during the scoring."""
+        cdef Py_ssize_t position
+        for position in range(space.first, space.first + space.count):
+            if self.was_rechecked[position]:
+                self.was_rechecked[position] = False
+                look_ahead_in(self.rows, &space.batch, space.order[position], 1)
+
+    cdef void note_scores(self, Workspace* space, Py_ssize_t first_slot) noexcept nogil:
         """Later scores only lower the upper bounds, so these gaps stay true."""
-        cdef const pm_packing* packing = &self.packing.head if batch == &space.head else &self.packing.c
-        self.micro.set_block_gaps(packing, batch, first_slot, self.gaps + space.first // self.block_rows * self.stride)
+        cdef Py_ssize_t block = space.first // self.block_rows
+        self.micro.set_expiries(
+            &self.packing.c, &space.batch, first_slot, self.traveled, self.grown[block],
+            self.expiries + block * self.stride,
+        )
 
     cdef void start(self, Py_ssize_t block, Workspace* space) noexcept nogil:
         """Load a block and set its gaps by d(x, c) ≥ d(a, c) - r(x), a being one of its earlier centres."""
         cdef Py_ssize_t first = block * self.block_rows, i, c, n_own, k = self.codebook.n_centers
-        cdef float* gaps = self.gaps + block * self.stride
+        cdef float* gaps = self.expiries + block * self.stride  # Nothing has traveled or grown yet.
         cdef const float* distances
         cdef int32_t* own = space.batch.ids
         cdef float diameter
@@ -142,6 +171,10 @@ cdef class BlockBounds(SortedScan):
                 gaps[c] = min(gaps[c], distances[c] - diameter)
 
 
+cdef inline float sum_above(float a, float b) noexcept nogil:
+    return a + b + (fabsf(a) + fabsf(b)) * <float>(2.0**-22)
+
+
 @final
 cdef class CenterSpacing:
     """Lower bounds on the distances between centres, from the filter: the centres are packed as rows.
@@ -150,6 +183,7 @@ cdef class CenterSpacing:
     """
 
     cdef Codebook codebook
+    cdef pm_packing unrefined  # Heads alone are tight enough for this.
     cdef Arena arena
     cdef Py_ssize_t n_panels
     cdef float* panels
@@ -160,6 +194,7 @@ cdef class CenterSpacing:
         cdef int worker, n_threads = codebook.packing.rows.n_threads
         cdef Py_ssize_t panel_size = codebook.packing.c.panel_size
         self.codebook, self.n_panels, self.arena = codebook, ceil_div(codebook.n_centers, LANES), Arena()
+        self.unrefined, self.unrefined.whole = codebook.packing.c, NULL
         self.panels = <float*>self.arena.empty(4 * self.n_panels * panel_size)
         self.distances = <float*>self.arena.empty(4 * n_threads * SLOT_STEP * self.n_panels * LANES)
         self.batches = <pm_batch**>self.arena.empty(sizeof(pm_batch*) * n_threads)
@@ -171,7 +206,7 @@ cdef class CenterSpacing:
 
     cdef const float* distances_from(self, int32_t center, int worker) noexcept nogil:
         """At most the distance to each centre, in packed units. It holds until the worker's next call."""
-        cdef const pm_packing* packing = &self.codebook.packing.c
+        cdef pm_packing* packing = &self.unrefined
         cdef pm_batch* batch = self.batches[worker]
         cdef Py_ssize_t size = self.n_panels * LANES, own_slot = center % SLOT_STEP, first = 0, slot
         cdef float* distances = self.distances + worker * SLOT_STEP * size

@@ -4,10 +4,11 @@ Invariant: a row's gap is at most its distance to any other centre, less that to
 it at most its own centre's drift plus the largest other drift. While it is positive the row is not read.
 """
 
-from libc.stdint cimport int32_t, uintptr_t
+from libc.stdint cimport int32_t
 
 from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
-from protomeans._kernels.assign.packing cimport Codebook, look_ahead_in
+from protomeans._kernels.assign.packing cimport Codebook
+from protomeans._kernels.assign.panels cimport look_ahead, look_ahead_in
 from protomeans._kernels.core.buffers cimport ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport CENTER_LIMIT, LANES, SHORTS, SLOT_STEP, pm_batch, pm_packing
 
@@ -37,7 +38,7 @@ cdef class RowBounds(Assigner):
         self.losses = <float*>self.arena.empty(4 * codebook.n_centers)
         self.panels = <float*>self.arena.empty(self.rows.n_threads * batch_bytes)
         self.ranks = <float*>self.arena.empty(4 * self.rows.n_threads * 2 * MAX_BATCH)
-        if self.packing.c.format == SHORTS and not self.packing.n_axes:
+        if self.packing.c.format == SHORTS:
             self.n_kept = min(self.rows.n_rows, max(max_bytes, 0) // line_bytes // MAX_BATCH * MAX_BATCH)
             self.scores_lines = codebook.n_centers <= min(self.rows.n_features // 16, 32)
             self.lines = <float*>self.arena.empty(self.n_kept * line_bytes)
@@ -101,11 +102,9 @@ cdef class RowBounds(Assigner):
         for i in range(count):
             self.labels[waiting[i]], self.gaps[waiting[i]] = space.batch.winners[i], gaps[i]
 
-    cdef void note_scores(self, Workspace* space, const pm_batch* batch, Py_ssize_t first_slot) noexcept nogil:
-        """Each centre is ranked once: by its head, if it has one."""
+    cdef void note_scores(self, Workspace* space, Py_ssize_t first_slot) noexcept nogil:
         cdef float* ranks = self.ranks + space.worker * 2 * MAX_BATCH
-        if batch == &space.head or not self.packing.n_axes:
-            self.micro.rank_scores(batch, first_slot, ranks, ranks + MAX_BATCH)
+        self.micro.rank_scores(&space.batch, first_slot, ranks, ranks + MAX_BATCH)
 
     cdef void score_kept(
         self, Workspace* space, const Py_ssize_t* rows, Py_ssize_t count, float* panels
@@ -130,7 +129,7 @@ cdef class RowBounds(Assigner):
                 batch.ids[i] = min(i, self.codebook.n_centers)
             self.micro.score_lines(packing, &self.codebook.packed, batch, lines, self.codebook.n_centers)
             self.micro.set_limits(packing, &self.codebook.packed, batch, False)
-            self.note_scores(space, batch, 0)
+            self.note_scores(space, 0)
             space.n_pairs += n_padded * self.codebook.n_centers
             return
         for i in range(batch.n_panels):
@@ -139,8 +138,7 @@ cdef class RowBounds(Assigner):
         if not self.started:
             look_ahead_in(self.rows, batch, following, count)
         elif following - rows[0] <= 2 * count:
-            batch.ahead = <uintptr_t>(self.lines + following * packing.line_size)
-            batch.ahead_bytes = 4 * count * packing.line_size
+            look_ahead(batch, self.lines + following * packing.line_size, 4 * count * packing.line_size)
         self.offer(space, self.all_centers, self.codebook.n_centers)
 
     cdef void keep(self, Py_ssize_t first, Py_ssize_t count, int worker) noexcept nogil:

@@ -10,7 +10,8 @@ from cython cimport final
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 
-from protomeans._kernels.assign.packing cimport Codebook, Packing, Panels, equip, laid_out
+from protomeans._kernels.assign.packing cimport Codebook, Packing, equip, laid_out
+from protomeans._kernels.assign.panels cimport Panels
 from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport (
     CODE_NORM, FLOATS, LANES, SHORTS, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_centers, pm_grid, pm_sketch, pm_tally,
@@ -72,7 +73,7 @@ cdef class SketchFilter(SeedFilter):
     cdef Sketch sketch
 
     def __init__(self, Packing packing not None):
-        cdef Py_ssize_t d = packing.c.n_features
+        cdef Py_ssize_t d = packing.rows.n_features
         self.packing, self.block_size = packing, max(1, min(TALLY_ROWS // LANES, 2048 // d))
         self.sketch, self.floats = Sketch(packing), FloatPanels(packing)
         parallel_for(sketch_panels, <void*>self, self.sketch.c.n_panels, LANES * (8.0 + d), packing.rows.n_threads)
@@ -106,7 +107,7 @@ cdef class FloatPanels:
     """Packs panels with float32 words, however many the features. Each holds until the worker's next."""
 
     def __init__(self, Packing packing not None):
-        cdef Py_ssize_t d = packing.c.n_features
+        cdef Py_ssize_t d = packing.rows.n_features
         self.packing, self.c, self.arena = packing, laid_out(packing.c, d, FLOATS), Arena()
         self.panels = <float*>self.arena.empty(4 * packing.rows.n_threads * self.c.panel_size)
 
@@ -141,7 +142,7 @@ cdef class Sketch:
     """
 
     def __init__(self, Packing packing not None, Py_ssize_t n_axes=0, Py_ssize_t word_step=1):
-        cdef Py_ssize_t d = n_axes or packing.c.n_features
+        cdef Py_ssize_t d = n_axes or packing.rows.n_features
         if d > SKETCH_FEATURES:
             raise ValueError(f"A sketch holds at most {MAX_FEATURES} features, but the rows have {d}.")
         self.micro, self.arena = packing.rows.micro, Arena()
@@ -228,7 +229,7 @@ cdef class ProjectedFilter(SeedFilter):
     cdef double* point
 
     def __init__(self, Packing packing not None, axes):
-        cdef Py_ssize_t m = len(axes), d = packing.c.n_features
+        cdef Py_ssize_t m = len(axes), d = packing.rows.n_features
         self.packing, self.block_size, self.arena = packing, TALLY_ROWS // LANES, Arena()
         self.n_axes, self.axis_array, self.error = m, _shortened(axes), sqrt(m) * (d + 2) * 2.0**-23
         self.axes.words = <float*>address(self.axis_array, np.float32, (m + 1) * d)

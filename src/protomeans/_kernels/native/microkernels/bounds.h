@@ -1,7 +1,7 @@
 /* Upkeep of the triangle-inequality bounds, in distances in packed units.
  *
  * A bound matters only while it is positive, and then it must not be too large. Multiplying by KEEP
- * outweighs the roundings of one subtraction. The drifts carry the slack for the rest: see codebook.pyx. */
+ * outweighs the roundings of a few additions. The drifts carry the slack for the rest: see codebook.pyx. */
 
 #define KEEP (1 - 0x1p-21f)
 
@@ -50,7 +50,8 @@ static ptrdiff_t shrink_gaps(float *restrict gaps, const int32_t *labels, const 
 /* Let t be the least of D - r² over the rows, where r is a row's upper bound, and R the largest r.
  * For t > 0, √(r² + t) - r falls as r grows, so √(R² + t) - R is a gap for all rows at one root a centre.
  * For t ≤ 0 it is negative, which is all that matters. */
-static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, ptrdiff_t first_slot, float *gaps) {
+static void set_expiries(const pm_packing *packing, const pm_batch *shared, ptrdiff_t first_slot, const float *traveled,
+                         float grown, float *expiries) {
     const pm_batch batch = *shared;
     ptrdiff_t n_rows = batch.n_panels * PM_LANES;
     float *floors = batch.row_scratch;
@@ -73,45 +74,36 @@ static void set_block_gaps(const pm_packing *packing, const pm_batch *shared, pt
         }
         four_lane_mins(least, least_of + first);
     }
+    grown -= fabsf(grown) * (1 - KEEP);
     for (ptrdiff_t first = first_slot; first < batch.n_slots; first += WIDTH) {
-        vfloat squared = vmax(load(least_of + first) + radius * radius, splat(PM_TINY));
-        store(least_of + first, root_below(squared) - radius);
+        vfloat gap = root_below(vmax(load(least_of + first) + radius * radius, splat(PM_TINY))) - radius;
+        store(least_of + first, choose(at_most(gap, splat(0)), splat(-INFINITY), vfma(gap, splat(KEEP), splat(grown))));
     }
-    for (ptrdiff_t slot = first_slot; slot < batch.n_slots; slot++) gaps[batch.ids[slot]] = least_of[slot];
+    for (ptrdiff_t slot = first_slot; slot < batch.n_slots; slot++)
+        expiries[batch.ids[slot]] = least_of[slot] + traveled[batch.ids[slot]] * KEEP;
 }
 
-/* Padding holds gaps that mean nothing, so it is masked out of the lists. */
-INLINE uint64_t real_centers(ptrdiff_t first, ptrdiff_t n_centers) {
-    return UINT64_MAX >> (64 - clamp_count(n_centers - first, 64));
-}
-
-static ptrdiff_t shrink_block_gaps(float *gaps, const float *drifts, ptrdiff_t n_centers, float reach, int32_t *ids) {
+/* Rounding is monotonic, so no centre that is due is missed. The padding means nothing, and is masked out. */
+INLINE ptrdiff_t list_between(const float *expiries, const float *traveled, ptrdiff_t n_centers, int has_floor,
+                              float above, float most, int32_t *ids) {
     ptrdiff_t found = 0;
     for (ptrdiff_t first = 0; first < n_centers; first += 64) {
         uint64_t bits = 0;
-        for (ptrdiff_t i = 0, at = first; i < 64 && at < n_centers; i += WIDTH, at += WIDTH) {
-            pm_prefetch(gaps + at + n_centers + 256); /* the blocks that come next */
-            vfloat gap = (load(gaps + at) - load(drifts + at)) * KEEP;
-            store(gaps + at, gap);
-            bits |= mask_bits(at_most(gap, splat(reach))) << i;
+        UNROLL for (ptrdiff_t i = 0, at = first; i < 64; i += WIDTH, at += WIDTH) {
+            if (i % PM_LANES == 0 && at >= n_centers) break;
+            if (i % PM_LANES == 0 && !has_floor) pm_prefetch(expiries + at + 512);
+            vfloat left = load(expiries + at) - load(traveled + at);
+            bits |= (mask_bits(at_most(left, splat(most))) & ~(has_floor ? mask_bits(at_most(left, splat(above))) : 0)) << i;
         }
-        found = append_bits(ids, found, first, bits & real_centers(first, n_centers));
+        found = append_bits(ids, found, first, bits & UINT64_MAX >> (64 - clamp_count(n_centers - first, 64)));
     }
     return found;
 }
 
-static ptrdiff_t shift_block_gaps(float *gaps, ptrdiff_t n_centers, float above, float growth, int32_t *ids) {
-    ptrdiff_t found = 0;
-    for (ptrdiff_t first = 0; first < n_centers; first += 64) {
-        uint64_t bits = 0;
-        for (ptrdiff_t i = 0, at = first; i < 64 && at < n_centers; i += WIDTH, at += WIDTH) {
-            vfloat gap = load(gaps + at);
-            store(gaps + at, gap - growth);
-            bits |= (mask_bits(at_most(gap, splat(growth))) & ~mask_bits(at_most(gap, splat(above)))) << i;
-        }
-        found = append_bits(ids, found, first, bits & real_centers(first, n_centers));
-    }
-    return found;
+static ptrdiff_t list_expired(const float *expiries, const float *traveled, ptrdiff_t n_centers, float above, float most,
+                              int32_t *ids) {
+    return isnan(above) ? list_between(expiries, traveled, n_centers, 0, above, most, ids)
+                        : list_between(expiries, traveled, n_centers, 1, above, most, ids);
 }
 
 static float growth(const pm_batch *batch, const float *earlier) {

@@ -26,8 +26,18 @@
 INLINE ptrdiff_t norms_at(const pm_packing *packing) { return packing->n_words * PM_LANES; }
 INLINE ptrdiff_t steps_at(const pm_packing *packing) { return (packing->n_words + 1) * PM_LANES; }
 INLINE ptrdiff_t slacks_at(const pm_packing *packing) { return (packing->n_words + 2) * PM_LANES; }
+INLINE ptrdiff_t line_steps_at(const pm_packing *packing) { return (packing->n_words + 3) * PM_LANES; }
+INLINE ptrdiff_t lines_at(const pm_packing *packing) { return (packing->n_words + 4) * PM_LANES; }
+INLINE ptrdiff_t lines_stride(const pm_packing *packing) { return packing->whole->center_size; }
+
+/* Only the last run may be shorter than the others. */
 INLINE ptrdiff_t run_length(const pm_packing *packing, ptrdiff_t run) {
-    return packing->n_words / packing->n_runs + (run < packing->n_words % packing->n_runs);
+    return run + 1 < packing->n_runs ? packing->run_words : packing->n_words - run * packing->run_words;
+}
+
+/* How many words of features are dealt out between word `at` of a run and its next. */
+INLINE ptrdiff_t dealt_after(const pm_packing *packing, ptrdiff_t at) {
+    return packing->n_runs - (at >= run_length(packing, packing->n_runs - 1));
 }
 
 /* Finds each lane's step and |p|². No multiply is fused, so that a narrow code is the same on every CPU. */
@@ -37,7 +47,7 @@ INLINE void measure_lanes(const pm_packing *packing, const float *lines, float *
         vfloat most[2] = {0}, worst = splat(0), total = splat(0);
         for (ptrdiff_t run = 0; run < packing->n_runs; run++) {
             vfloat halves[2] = {0};
-            for (ptrdiff_t word = run; word < packing->n_words; word += packing->n_runs) {
+            for (ptrdiff_t at = 0, word = run; at < run_length(packing, run); word += dealt_after(packing, at++)) {
                 UNROLL for (int half = 0; half < 2; half++) {
                     const float *pair = lines + (4 * word + 2 * half) * PM_LANES + lane;
                     vfloat first = load(pair) * load(pair), second = load(pair + PM_LANES) * load(pair + PM_LANES);
@@ -64,7 +74,7 @@ INLINE void measure_lanes(const pm_packing *packing, const float *lines, float *
 INLINE vfloat round_lanes(const pm_packing *packing, const float *lines, vfloat steps_per_unit, float *words) {
     vfloat missed[4] = {0};
     for (ptrdiff_t run = 0; run < packing->n_runs; run++) {
-        for (ptrdiff_t word = run; word < packing->n_words; word += packing->n_runs, words += PM_LANES) {
+        for (ptrdiff_t at = 0, word = run; at < run_length(packing, run); word += dealt_after(packing, at++)) {
             vint codes[4];
             UNROLL for (int i = 0; i < 4; i++) {
                 vfloat steps = load(lines + (4 * word + i) * PM_LANES) * steps_per_unit;
@@ -73,6 +83,7 @@ INLINE vfloat round_lanes(const pm_packing *packing, const float *lines, vfloat 
                 missed[i] = vfma(miss, miss, missed[i]);
             }
             store_int(words, join_quads(codes));
+            words += PM_LANES;
         }
     }
     return (missed[0] + missed[1]) + (missed[2] + missed[3]);
@@ -103,7 +114,7 @@ static void centers_from_panel(const pm_packing *packing, const float *panel, co
                                ptrdiff_t first, ptrdiff_t count) {
     for (ptrdiff_t lane = 0, id = first; lane < count; lane++, id++) {
         const float *from = panel + lane;
-        float *to = centers->words + id * packing->center_size;
+        float *header = centers->words + id * packing->center_size, *to = header + PM_CENTER_HEADER;
         for (ptrdiff_t run = 0; run < packing->n_runs; run++) {
             ptrdiff_t length = run_length(packing, run);
             int32_t halves[2] = {0};
@@ -122,7 +133,8 @@ static void centers_from_panel(const pm_packing *packing, const float *panel, co
         /* A centre too far out for a row was rounded as zeros. Any row's slack is at least √η|x|, which covers that. */
         int is_outlier = panel[norms_at(packing) + lane] > PM_ROW_LIMIT;
         float slack = is_outlier ? sqrtf(norms[id] / packing->balance) * BYTE_MARGIN : panel[slacks_at(packing) + lane];
-        centers->steps[id] = -2 * panel[steps_at(packing) + lane];
-        centers->slacks[id] = 2 * slack;
+        header[PM_STEP] = -2 * panel[steps_at(packing) + lane];
+        header[PM_SLACK] = 2 * slack;
+        header[PM_OFFSET] = centers->offsets[id];
     }
 }

@@ -25,14 +25,18 @@ INLINE float *scores_of(const pm_batch *batch, ptrdiff_t row) {
 }
 
 /* Memory would stand idle during the arithmetic, so each turn of it asks for a little of what comes next. */
-INLINE void fetch_ahead(pm_batch *batch) {
-    pm_prefetch_far(batch->ahead);
-    batch->ahead += batch->ahead_step;
+typedef struct {
+    uintptr_t at, step;
+} stream;
+
+INLINE void fetch_ahead(stream *ahead) {
+    pm_prefetch_far(ahead->at);
+    ahead->at += ahead->step;
 }
 
 /* `wide` vectors of rows from `row` on, against the `tall` centres from `slot` on. */
-INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t slot,
-                       ptrdiff_t row, int quantized, int wide, int tall) {
+INLINE void score_block(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, stream *ahead,
+                        ptrdiff_t slot, ptrdiff_t row, int quantized, int wide, int tall) {
     const int32_t *ids = batch->ids + slot;
     const float *lanes[MOST], *words[MOST];
     vfloat scores[MOST][MOST];
@@ -46,7 +50,7 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm
             UNROLL for (int v = 0; v < wide; v++) dots[v][c] = splat_int(0);
         }
         do {
-            fetch_ahead(batch);
+            fetch_ahead(ahead);
             UNROLL for (int c = 0; c < tall; c++) {
                 UNROLL for (int v = 0; v < wide; v++)
                     dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_word(words[c] + at));
@@ -62,7 +66,7 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm
             UNROLL for (int v = 0; v < wide; v++) scores[v][c] = splat(centers->offsets[ids[c]]);
         }
         do {
-            fetch_ahead(batch);
+            fetch_ahead(ahead);
             UNROLL for (int c = 0; c < tall; c++) {
                 UNROLL for (int v = 0; v < wide; v++)
                     scores[v][c] = vfma(load(lanes[v] + at * PM_LANES), splat(words[c][at]), scores[v][c]);
@@ -85,21 +89,25 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, pm
 INLINE void score_from(pm_packing packing, pm_centers centers, pm_batch batch, ptrdiff_t first_slot, int quantized) {
     ptrdiff_t n_rows = batch.n_panels * PM_LANES, row = 0, slot;
     ptrdiff_t n_turns = (batch.n_slots - first_slot) * n_rows * packing.n_words / (REGISTERS / 2 * WIDTH) + 1;
-    batch.ahead_step = batch.ahead_bytes >= 64 * n_turns ? 64 : (int32_t)batch.ahead_bytes / (int32_t)n_turns + 1;
+    stream ahead = {(uintptr_t)batch.ids, 0};
+    if (batch.n_ahead) {
+        ptrdiff_t n_bytes = (ptrdiff_t)(batch.ahead->end - batch.ahead->start);
+        ahead = (stream){batch.ahead->start, n_bytes >= 64 * n_turns ? 64 : (uint32_t)n_bytes / (uint32_t)n_turns + 1};
+    }
 
     if (REGISTERS >= 32 && (!quantized || WIDTH < PM_LANES)) {
         for (; row + 4 * WIDTH <= n_rows; row += 4 * WIDTH)
             for (slot = first_slot; slot < batch.n_slots; slot += 4)
-                score_block(&packing, &centers, &batch, slot, row, quantized, 4, 4);
+                score_block(&packing, &centers, &batch, &ahead, slot, row, quantized, 4, 4);
     }
     for (; row + 2 * WIDTH <= n_rows; row += 2 * WIDTH) {
         for (slot = first_slot; REGISTERS >= 32 && slot + 8 <= batch.n_slots; slot += 8)
-            score_block(&packing, &centers, &batch, slot, row, quantized, 2, 8);
-        for (; slot < batch.n_slots; slot += 4) score_block(&packing, &centers, &batch, slot, row, quantized, 2, 4);
+            score_block(&packing, &centers, &batch, &ahead, slot, row, quantized, 2, 8);
+        for (; slot < batch.n_slots; slot += 4) score_block(&packing, &centers, &batch, &ahead, slot, row, quantized, 2, 4);
     }
     if (WIDTH == PM_LANES && row < n_rows) {
         for (slot = first_slot; slot < batch.n_slots; slot += 4)
-            score_block(&packing, &centers, &batch, slot, row, quantized, 1, 4);
+            score_block(&packing, &centers, &batch, &ahead, slot, row, quantized, 1, 4);
     }
 }
 
@@ -136,22 +144,41 @@ static void set_limits(const pm_packing *shared_packing, const pm_centers *share
     }
 }
 
-static ptrdiff_t list_survivors(const pm_batch *shared, int32_t *slots) {
+/* Lists the first slot of each PM_SLOT_STEP in which any of these rows has a score within its limit. */
+INLINE ptrdiff_t list_groups(const pm_batch *shared, ptrdiff_t first_row, ptrdiff_t end_row, ptrdiff_t first_slot,
+                             int32_t *groups) {
     const pm_batch batch = *shared;
     ptrdiff_t found = 0;
-    for (ptrdiff_t first = 0; first < batch.n_slots; first += PM_SLOT_STEP) {
-        vfloat least[PM_SLOT_STEP];
-        UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) least[i] = splat(INFINITY);
-        const float *scores = batch.scores + first * PM_LANES, *limits = batch.limits;
-        for (ptrdiff_t panel = 0; panel < batch.n_panels; panel++, scores += batch.scores_stride, limits += PM_LANES) {
-            UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
-                UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
-                    least[i] = vmin(least[i], load(scores + i * PM_LANES + lane) - load(limits + lane));
+    for (ptrdiff_t first = first_slot; first < batch.n_slots; first += PM_SLOT_STEP) {
+        uint64_t any = 0;
+        for (ptrdiff_t row = first_row; row < end_row; row += PM_LANES) {
+            const float *scores = scores_of(&batch, row) + first * PM_LANES;
+            UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH, scores += WIDTH) {
+                vfloat low = vmin(load(scores), load(scores + PM_LANES));
+                vfloat high = vmin(load(scores + 2 * PM_LANES), load(scores + 3 * PM_LANES));
+                any |= mask_bits(at_most(vmin(low, high), load(batch.limits + row + lane)));
             }
         }
+        groups[found] = (int32_t)first;
+        found += any != 0;
+    }
+    return found;
+}
+
+static ptrdiff_t list_survivors(const pm_batch *shared, int32_t *slots) {
+    const pm_batch batch = *shared;
+    int32_t *groups = (int32_t *)batch.slot_scratch;
+    ptrdiff_t n_rows = batch.n_panels * PM_LANES, found = 0;
+    for (ptrdiff_t group = 0, n_groups = list_groups(&batch, 0, n_rows, 0, groups); group < n_groups; group++) {
+        uint64_t any[PM_SLOT_STEP] = {0};
+        for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
+            const float *scores = scores_of(&batch, row) + groups[group] * PM_LANES;
+            UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
+                any[i] |= mask_bits(at_most(load(scores + i * PM_LANES), load(batch.limits + row)));
+        }
         UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) {
-            slots[found] = (int32_t)(first + i);
-            found += mask_bits(at_most(least[i], splat(0))) != 0;
+            slots[found] = groups[group] + i;
+            found += any[i] != 0;
         }
     }
     return found;
