@@ -21,7 +21,7 @@ static int add_x86_tables(const pm_microkernels **tables, int count) {
     __asm__("xgetbv" : "=a"(saved_state), "=d"(edx) : "c"(0));
     if (!__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx)) return count;
 
-    if (!has_all(saved_state, YMM_STATE) || !has_all(ebx, bit_AVX2)) return count;
+    if (!has_all(saved_state, YMM_STATE) || !has_all(ebx, bit_AVX2 | bit_BMI | bit_BMI2)) return count;
     tables[count++] = &pm_microkernels_avx2;
     int has_avx512 = has_all(saved_state, ZMM_STATE) && has_all(ebx, bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL);
     int has_avx512_vnni = has_all(ecx, bit_AVX512VNNI);

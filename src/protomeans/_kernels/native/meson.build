@@ -4,7 +4,7 @@ native_headers = include_directories('.')
 instruction_sets = {'portable': []}
 if compiler.get_id() != 'msvc' and compiler.has_function('__builtin_shufflevector')
   if host_machine.cpu_family() == 'x86_64'
-    avx2 = ['-mavx2', '-mfma', '-mf16c']
+    avx2 = ['-mavx2', '-mfma', '-mf16c', '-mbmi', '-mbmi2']
     if host_machine.system() == 'windows' and compiler.get_id() == 'gcc'
       # There GCC spills wide vectors as if the stack were aligned for them, which it is not.
       avx2 += '-Wa,-muse-unaligned-vector-move'

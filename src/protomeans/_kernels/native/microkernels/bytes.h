@@ -28,7 +28,6 @@ INLINE ptrdiff_t steps_at(const pm_packing *packing) { return (packing->n_words 
 INLINE ptrdiff_t slacks_at(const pm_packing *packing) { return (packing->n_words + 2) * PM_LANES; }
 INLINE ptrdiff_t line_steps_at(const pm_packing *packing) { return (packing->n_words + 3) * PM_LANES; }
 INLINE ptrdiff_t lines_at(const pm_packing *packing) { return (packing->n_words + 4) * PM_LANES; }
-INLINE ptrdiff_t lines_stride(const pm_packing *packing) { return packing->whole->center_size; }
 
 /* Only the last run may be shorter than the others. */
 INLINE ptrdiff_t run_length(const pm_packing *packing, ptrdiff_t run) {

@@ -145,22 +145,23 @@ static void set_limits(const pm_packing *shared_packing, const pm_centers *share
 }
 
 /* Lists the first slot of each PM_SLOT_STEP in which any of these rows has a score within its limit. */
-INLINE ptrdiff_t list_groups(const pm_batch *shared, ptrdiff_t first_row, ptrdiff_t end_row, ptrdiff_t first_slot,
+INLINE ptrdiff_t list_groups(const pm_batch *shared, ptrdiff_t first_row, ptrdiff_t n_panels, ptrdiff_t first_slot,
                              int32_t *groups) {
     const pm_batch batch = *shared;
+    const float *first_scores = scores_of(&batch, first_row);
     ptrdiff_t found = 0;
     for (ptrdiff_t first = first_slot; first < batch.n_slots; first += PM_SLOT_STEP) {
-        uint64_t any = 0;
-        for (ptrdiff_t row = first_row; row < end_row; row += PM_LANES) {
-            const float *scores = scores_of(&batch, row) + first * PM_LANES;
-            UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH, scores += WIDTH) {
-                vfloat low = vmin(load(scores), load(scores + PM_LANES));
-                vfloat high = vmin(load(scores + 2 * PM_LANES), load(scores + 3 * PM_LANES));
-                any |= mask_bits(at_most(vmin(low, high), load(batch.limits + row + lane)));
+        const float *scores = first_scores + first * PM_LANES, *limits = batch.limits + first_row;
+        vmask any = (vmask){0};
+        for (ptrdiff_t panel = 0; panel < n_panels; panel++, scores += batch.scores_stride, limits += PM_LANES) {
+            UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
+                vfloat low = vmin(load(scores + lane), load(scores + PM_LANES + lane));
+                vfloat high = vmin(load(scores + 2 * PM_LANES + lane), load(scores + 3 * PM_LANES + lane));
+                any |= at_most(vmin(low, high), load(limits + lane));
             }
         }
         groups[found] = (int32_t)first;
-        found += any != 0;
+        found += mask_bits(any) != 0;
     }
     return found;
 }
@@ -169,16 +170,16 @@ static ptrdiff_t list_survivors(const pm_batch *shared, int32_t *slots) {
     const pm_batch batch = *shared;
     int32_t *groups = (int32_t *)batch.slot_scratch;
     ptrdiff_t n_rows = batch.n_panels * PM_LANES, found = 0;
-    for (ptrdiff_t group = 0, n_groups = list_groups(&batch, 0, n_rows, 0, groups); group < n_groups; group++) {
-        uint64_t any[PM_SLOT_STEP] = {0};
+    for (ptrdiff_t group = 0, n_groups = list_groups(&batch, 0, batch.n_panels, 0, groups); group < n_groups; group++) {
+        vmask any[PM_SLOT_STEP] = {0};
         for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) {
             const float *scores = scores_of(&batch, row) + groups[group] * PM_LANES;
             UNROLL for (int i = 0; i < PM_SLOT_STEP; i++)
-                any[i] |= mask_bits(at_most(load(scores + i * PM_LANES), load(batch.limits + row)));
+                any[i] |= at_most(load(scores + i * PM_LANES), load(batch.limits + row));
         }
         UNROLL for (int i = 0; i < PM_SLOT_STEP; i++) {
             slots[found] = groups[group] + i;
-            found += any[i] != 0;
+            found += mask_bits(any[i]) != 0;
         }
     }
     return found;

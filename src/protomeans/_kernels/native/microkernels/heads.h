@@ -6,98 +6,109 @@
 
 #define MOST_PAIRS 256
 
+/* One panel of a batch. A pair is the place of its score: slot · PM_LANES + lane. */
 typedef struct {
-    int32_t rows[MOST_PAIRS + 4 * PM_LANES + 4], slots[MOST_PAIRS + 4 * PM_LANES + 4];
-    ptrdiff_t count;
-} pair_list;
+    const float *lines, *steps;
+    float *scores, *best;
+    const int32_t *ids;
+} head_panel;
 
 /* What follows a line's words meets the centres' zero padding. As in lines.h, the lanes are added in float32. */
-INLINE void rescore_pairs(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, pair_list *pairs) {
-    const pm_packing *whole = packing->whole;
-    const pm_centers shorts = *centers->whole;
-    const ptrdiff_t n_words = whole->n_words, center_size = whole->center_size, line_size = lines_stride(packing);
-    for (ptrdiff_t i = pairs->count; i % 4; i++) pairs->rows[i] = pairs->rows[0], pairs->slots[i] = pairs->slots[0];
-    for (ptrdiff_t first = 0; first < pairs->count; first += 4) {
+static void rescore_pairs(const pm_packing *whole, const pm_centers *centers, const head_panel *shared, int32_t *pairs,
+                          ptrdiff_t count) {
+    const head_panel panel = *shared;
+    const pm_centers shorts = *centers;
+    const size_t size = (size_t)whole->center_size;
+    for (ptrdiff_t i = count; i % 4; i++) pairs[i] = pairs[0];
+    for (const uint32_t *four = (uint32_t *)pairs; four < (uint32_t *)pairs + count; four += 4) {
         const float *lines[4], *words[4];
-        vint dots[4];
+        vint dots[4] = {0};
         UNROLL for (int i = 0; i < 4; i++) {
-            size_t row = (size_t)pairs->rows[first + i];
-            lines[i] = batch->panels + row / PM_LANES * packing->panel_size + lines_at(packing) + row % PM_LANES * line_size;
-            words[i] = shorts.words + batch->ids[pairs->slots[first + i]] * center_size;
-            dots[i] = splat_int(0);
+            lines[i] = panel.lines + four[i] % PM_LANES * size;
+            words[i] = shorts.words + (size_t)panel.ids[four[i] / PM_LANES] * size;
         }
-        for (ptrdiff_t at = 0; at < n_words; at += WIDTH) {
-            UNROLL for (int i = 0; i < 4; i++) dots[i] = dot_pairs(dots[i], load_int(lines[i] + at), load_int(words[i] + at));
-        }
+        size_t at = 0;
+        do {
+            UNROLL for (int i = 0; i < 4; i++) {
+                UNROLL for (int part = 0; part < PM_LANES; part += WIDTH)
+                    dots[i] = dot_pairs(dots[i], load_int(lines[i] + at + part), load_int(words[i] + at + part));
+            }
+        } while ((at += PM_LANES) < size);
         float sums[4];
         four_lane_sums((vfloat[4]){to_float(dots[0]), to_float(dots[1]), to_float(dots[2]), to_float(dots[3])}, sums);
         UNROLL for (int i = 0; i < 4; i++) {
-            int32_t row = pairs->rows[first + i], slot = pairs->slots[first + i], id = batch->ids[slot];
-            float score = sums[i] * lanes_of(packing, batch, row)[line_steps_at(packing)] * shorts.steps[id] + shorts.offsets[id];
-            scores_of(batch, row)[slot * PM_LANES] = score;
-            batch->best[row] = score < batch->best[row] ? score : batch->best[row];
+            size_t lane = four[i] % PM_LANES, id = (size_t)panel.ids[four[i] / PM_LANES];
+            float score = panel.scores[four[i]] = sums[i] * panel.steps[lane] * shorts.steps[id] + shorts.offsets[id];
+            panel.best[lane] = score < panel.best[lane] ? score : panel.best[lane];
         }
     }
-    batch->n_rescored += pairs->count;
-    pairs->count = 0;
 }
 
-/* Turns each row's entry in `winners` from a block of slots into its leader, and lists those that may win. */
-INLINE void list_leaders(const pm_batch *batch, ptrdiff_t first_row, int has_limits, pair_list *pairs) {
-    for (ptrdiff_t row = first_row; row < first_row + PM_LANES; row++) {
-        const float *scores = scores_of(batch, row);
-        float least = batch->row_scratch[row];
-        int32_t first = batch->winners[row], leader = first;
-        UNROLL for (int32_t i = 1; i < (REGISTERS >= 32 ? 8 : 4); i++)
-            leader = first + i < batch->n_slots && scores[(first + i) * PM_LANES] == least ? first + i : leader;
-        pairs->rows[pairs->count] = (int32_t)row;
-        pairs->slots[pairs->count] = batch->winners[row] = leader;
-        pairs->count += !has_limits || least <= batch->limits[row];
+/* Lists the leaders that may win their rows. A row's entry in `winners` is the first slot of its leader's block. */
+INLINE ptrdiff_t list_leaders(const pm_batch *batch, ptrdiff_t first_row, int has_limits, int32_t *pairs) {
+    const float *scores = scores_of(batch, first_row);
+    ptrdiff_t count = 0;
+    for (int32_t lane = 0; lane < PM_LANES; lane++) {
+        float least = batch->row_scratch[first_row + lane];
+        int32_t first = batch->winners[first_row + lane] * PM_LANES + lane, leader = first;
+        UNROLL for (int32_t i = 1, at = first + PM_LANES; i < (REGISTERS >= 32 ? 8 : 4); i++, at += PM_LANES)
+            leader = (i < 4 || at < batch->n_slots * PM_LANES) && scores[at] <= least ? at : leader;
+        pairs[count] = leader;
+        count += !has_limits || least <= batch->limits[first_row + lane];
     }
+    return count;
 }
 
-/* Lists the pairs of one panel and PM_SLOT_STEP slots that are within the limits, but for the leaders. */
-INLINE void list_pairs(const pm_batch *batch, ptrdiff_t first_row, ptrdiff_t first_slot, pair_list *pairs) {
-    const float *scores = scores_of(batch, first_row) + first_slot * PM_LANES;
+/* Appends the pairs of PM_SLOT_STEP slots that are within the limits. Four at a time spares most of the branches. */
+INLINE ptrdiff_t list_pairs(const float *scores, const float *limits, int32_t first, int32_t *pairs, ptrdiff_t count) {
     uint64_t bits = 0;
     UNROLL for (int at = 0; at < PM_SLOT_STEP * PM_LANES; at += WIDTH)
-        bits |= mask_bits(at_most(load(scores + at), load(batch->limits + first_row + at % PM_LANES))) << at;
-    ptrdiff_t count = pairs->count;
-    for (; bits; bits &= bits - 1) {
-        unsigned at = (unsigned)pm_lowest_bit(bits);
-        int32_t row = (int32_t)(first_row + at % PM_LANES), slot = (int32_t)(first_slot + at / PM_LANES);
-        pairs->rows[count] = row, pairs->slots[count] = slot;
-        count += slot != batch->winners[row];
-    }
-    pairs->count = count;
+        bits |= mask_bits(at_most(load(scores + first + at), load(limits + at % PM_LANES))) << at;
+    do {
+        UNROLL for (int i = 0; i < 4; i++, bits &= bits - 1) {
+            pairs[count] = first + pm_lowest_bit(bits | (uint64_t)1 << 63);
+            count += bits != 0;
+        }
+    } while (bits);
+    return count;
 }
 
-static void score_heads(const pm_packing *shared, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
-    const pm_packing packing = *shared;
-    ptrdiff_t n_rows = batch->n_panels * PM_LANES;
-    int32_t *groups = (int32_t *)batch->slot_scratch;
-    pair_list pairs;
-    pairs.count = 0;
-    if (first_slot == batch->n_slots) return;
+static void rescore_panel(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t row,
+                          ptrdiff_t first_slot) {
+    const float *lanes = lanes_of(packing, batch, row);
+    head_panel panel = {lanes + lines_at(packing), lanes + line_steps_at(packing), scores_of(batch, row),
+                        batch->best + row, batch->ids};
+    int32_t leaders[PM_LANES], pairs[MOST_PAIRS + PM_SLOT_STEP * PM_LANES + 4], *groups = (int32_t *)batch->slot_scratch;
+    float leading[PM_LANES], *limits = batch->limits + row;
+    ptrdiff_t n_leaders = list_leaders(batch, row, first_slot > 0, leaders), count = 0;
+    rescore_pairs(packing->whole, centers->whole, &panel, leaders, n_leaders);
+    batch->n_rescored += n_leaders;
+    for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
+        vfloat upper, norms = load(lanes + norms_at(packing) + lane);
+        store(limits + lane, limit_above(packing, centers, norms, load(panel.best + lane), &upper));
+    }
 
+    /* The leaders step aside, so as not to be scored twice. */
+    for (ptrdiff_t i = 0; i < n_leaders; i++) leading[i] = panel.scores[leaders[i]], panel.scores[leaders[i]] = INFINITY;
+    for (ptrdiff_t i = 0, n_groups = list_groups(batch, row, 1, first_slot, groups); i < n_groups; i++) {
+        count = list_pairs(panel.scores, limits, groups[i] * PM_LANES, pairs, count);
+        if (count < MOST_PAIRS && i + 1 < n_groups) continue;
+        rescore_pairs(packing->whole, centers->whole, &panel, pairs, count);
+        batch->n_rescored += count;
+        count = 0;
+    }
+    for (ptrdiff_t i = 0; i < n_leaders; i++) panel.scores[leaders[i]] = leading[i];
+}
+
+static void score_heads(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
+    ptrdiff_t n_rows = batch->n_panels * PM_LANES;
     pm_batch heads = *batch;
     heads.best = batch->row_scratch;
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) store(heads.best + row, splat(INFINITY));
-    if (packing.n_runs == 1) score_bytes(packing, *centers, heads, first_slot, 1, 1);
-    else score_bytes(packing, *centers, heads, first_slot, 1, 0);
-
-    for (ptrdiff_t row = 0; row < n_rows; row += PM_LANES) {
-        list_leaders(batch, row, first_slot > 0, &pairs);
-        rescore_pairs(&packing, centers, batch, &pairs);
-        for (ptrdiff_t at = row; at < row + PM_LANES; at += WIDTH) {
-            vfloat upper, norms = norms_of(&packing, batch, at);
-            store(batch->limits + at, limit_above(&packing, centers, norms, load(batch->best + at), &upper));
-        }
-        for (ptrdiff_t i = 0, count = list_groups(batch, row, row + PM_LANES, first_slot, groups); i < count; i++) {
-            list_pairs(batch, row, groups[i], &pairs);
-            if (pairs.count >= MOST_PAIRS || i == count - 1) rescore_pairs(&packing, centers, batch, &pairs);
-        }
-    }
+    if (packing->n_runs == 1) score_bytes(*packing, *centers, heads, first_slot, 1, 1);
+    else score_bytes(*packing, *centers, heads, first_slot, 1, 0);
+    for (ptrdiff_t row = 0; row < n_rows && first_slot < batch->n_slots; row += PM_LANES)
+        rescore_panel(packing, centers, batch, row, first_slot);
 }
 
 static void score(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
