@@ -11,7 +11,6 @@ import numpy as np
 
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._kernels.assign.assigner import FullScan
-from protomeans._kernels.assign.packing import Codebook, Packing
 from protomeans._kernels.core import distances
 from protomeans._kernels.core.rows import Rows, SlicedRows
 from protomeans._kernels.core.sums import ClusterSums
@@ -19,6 +18,7 @@ from protomeans._kernels.moves.moving_means import DenseMeans
 from protomeans._machine import require_memory
 from protomeans._sources import budget
 from protomeans._sources.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
+from protomeans._sources.packings import ONE_SCAN, Packings
 from protomeans._sources.refill import refilled_labels
 from protomeans._sources.seed_filters import MOST_CANDIDATES, GreedyChoice
 from protomeans._sources.seeder import DistanceSeeder
@@ -31,7 +31,7 @@ from protomeans._sources.source import (
     total_scatter,
     whole_moments,
 )
-from protomeans._sources.strategies import Assignment
+from protomeans._sources.strategies import Assignment, Job, KnownLabels
 
 _BLOCK_VALUES = 1 << 18
 
@@ -56,6 +56,8 @@ class DenseSource:
         self.n_rows, self.n_features = self.rows.n_rows, self.rows.n_features
         self.dtype, self.n_bytes = center_dtype(X.dtype), X.nbytes
         self.has_random_access = not isinstance(X, SlicedArray)
+        self.packings = Packings(self.rows)
+        self._known: KnownLabels | None = None  # A finished seeding leaves these for the first iteration.
 
     @property
     def dense_rows(self) -> Rows:
@@ -82,10 +84,8 @@ class DenseSource:
 
     def nearest(self, centers: Floats) -> Labels:
         labels = np.empty(self.n_rows, np.int32)
-        codebook = Codebook(Packing(self.rows), len(centers))
-        codebook.load(centers)
         try:
-            FullScan(codebook, labels, 0).assign()
+            FullScan(self.packings.codebook(centers, ONE_SCAN), labels, 0).assign()
         except FloatingPointError:
             raise self.nonfinite_error() from None
         return labels
@@ -143,8 +143,8 @@ class DenseSource:
         require_memory(
             36 * self.n_rows, f"Seeding from {self.n_rows} rows", "Use fewer rows, or init='random'."
         )
-        X = self.X if isinstance(self.X, np.ndarray) and self.fits_in_memory() else None
-        seeds = GreedyChoice(self.rows, X, n_seeds, self.spare_bytes())
+        seeds = GreedyChoice(self.packings, n_seeds, self.spare_bytes(), self.fits_in_memory())
+        chosen: list[int] = []
 
         def add_best(candidates: Indices) -> int:
             try:
@@ -153,16 +153,20 @@ class DenseSource:
                     winner = candidates[seeds.best_of(self.take(candidates[:MOST_CANDIDATES]))]
                     candidates = candidates[MOST_CANDIDATES - 1 :]
                     candidates[0] = winner
-                return int(candidates[seeds.choose(self.take(candidates))])
+                chosen.append(int(candidates[seeds.choose(self.take(candidates))]))
             except FloatingPointError:
                 raise self.nonfinite_error() from None
+            if len(chosen) == n_seeds and (labels := seeds.distances.labels) is not None:
+                self._known = KnownLabels(self.take(np.array(chosen)), labels, seeds.distances.squared)
+            return chosen[-1]
 
         return DistanceSeeder(seeds.distances, add_best, self.weights)
 
     def assignment(self, labels: Labels, n_clusters: int) -> Assignment:
         """What keeps `labels` at the nearest centres from step to step, by the strategies allowed."""
-        algorithm, in_memory = self.settings.algorithm, self.fits_in_memory()
-        return Assignment(self.rows, labels, n_clusters, algorithm, self.spare_bytes(), in_memory=in_memory)
+        job = Job(self.packings, labels, n_clusters, self.spare_bytes(), self.fits_in_memory())
+        job.known, self._known = self._known, None
+        return Assignment(job, self.settings.algorithm)
 
     def spare_bytes(self) -> int:
         """What the budget leaves for packed copies and bounds, beside the blocks read from a file."""

@@ -1,4 +1,4 @@
-"""A few axes along which the rows differ most, found from a sample.
+"""A few axes along which the rows differ most, found from a sample. Any axes give right answers.
 
 The products go through our own kernel, since BLAS would start threads that the caller did not ask for.
 """
@@ -10,25 +10,32 @@ import numpy as np
 from protomeans._arrays import Doubles
 from protomeans._kernels.gram.values import Columns
 
-_NEGLIGIBLE = 1e-5  # a vector that keeps a smaller share of its length lies in the span of those before it
+_NEGLIGIBLE = 1e-4  # A vector that keeps a smaller share of its length lies in the span of those before it.
+_BLOCK = 16  # vectors that are made orthogonal to the earlier ones in one product
 
 
+@np.errstate(all="ignore")
 def principal_axes(sample: Doubles, count: int, n_threads: int) -> Doubles:
     """Rough principal axes, by one step of subspace iteration. Each is orthonormal to the rest, or zero."""
-    half = len(sample) // 2
-    # Differences need no mean, and at one size no outlier outweighs the others.
-    differences = sample[:half] - sample[half : 2 * half]
-    sizes = np.abs(differences).max(axis=1, keepdims=True)
-    directions = differences / np.where(sizes > 0, sizes, 1)
-    overlaps = all_pairs(directions[:count], directions, "dot", n_threads)
-    return _orthonormal(all_pairs(overlaps, directions.T, "dot", n_threads))
+    # At one size no outlier outweighs the other rows, and a median is not drawn towards it.
+    offsets = sample - np.median(sample[:: len(sample) // 33 + 1], axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    is_usable = (lengths > 0) & (lengths < np.inf)
+    offsets[~is_usable] = 0
+    offsets /= np.where(is_usable, lengths, 1)[:, np.newaxis]
+    offsets -= offsets.mean(axis=0)
+    overlaps = all_pairs(offsets, offsets[:count], "dot", n_threads)
+    return _orthonormal(all_pairs(offsets.T, overlaps.T, "dot", n_threads).T, n_threads)
 
 
 def evened_out(axes: Doubles, n_threads: int) -> Doubles:
     """The same span, turned by a cosine transform so that the rows spread about equally along each axis."""
-    angles = np.arange(len(axes)) + 0.5
-    turn = np.sqrt(2 / len(axes)) * np.cos(np.pi / len(axes) * np.outer(angles, angles))
-    return all_pairs(turn, axes.T, "dot", n_threads)
+    count = int(np.count_nonzero(is_real := axes.any(axis=1)))
+    if count == 0:
+        return axes
+    angles = np.arange(count) + 0.5
+    turn = np.sqrt(2 / count) * np.cos(np.pi / count * np.outer(angles, angles))
+    return all_pairs(axes[is_real].T, turn, "dot", n_threads).T
 
 
 def all_pairs(left: Doubles, right: Doubles, measure: str, n_threads: int) -> Doubles:
@@ -37,11 +44,16 @@ def all_pairs(left: Doubles, right: Doubles, measure: str, n_threads: int) -> Do
     return columns.padded_values(np.ascontiguousarray(left))[:, : len(right)]
 
 
-def _orthonormal(vectors: Doubles) -> Doubles:
-    axes = np.zeros(vectors.shape)
-    for i, vector in enumerate(vectors):
-        rest = vector - np.einsum("i,ij", np.einsum("ij,j", axes[:i], vector), axes[:i])
-        length = np.sqrt(np.square(rest).sum())
-        if length > _NEGLIGIBLE * np.sqrt(np.square(vector).sum()):
-            axes[i] = rest / length
+def _orthonormal(vectors: Doubles, n_threads: int) -> Doubles:
+    """Gram-Schmidt, a block at a time."""
+    axes = np.array(vectors, order="C")
+    least = _NEGLIGIBLE**2 * np.einsum("ij,ij->i", axes, axes)
+    for first in range(0, len(axes), _BLOCK):
+        block, later = axes[first : first + _BLOCK], axes[first + _BLOCK :]
+        for i, axis in enumerate(block):
+            squared = np.square(axis).sum()
+            axis *= squared**-0.5 if squared > least[first + i] else 0
+            block[i + 1 :] -= np.einsum("ij,j", block[i + 1 :], axis)[:, np.newaxis] * axis
+        if len(later):
+            later -= all_pairs(all_pairs(later, block, "dot", n_threads), block.T, "dot", n_threads)
     return axes

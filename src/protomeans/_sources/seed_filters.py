@@ -2,50 +2,42 @@
 
 - The packed panels suit small jobs, rows on disk, and clusters that are tiny beside their distance apart.
 - A sketch of one byte a feature is the faster elsewhere.
-- A projection wins with many seeds, where a few axes hold most of the differences between the rows.
+- On wide rows, a coarser filter goes before the sketch: heads where a few axes hold most of the differences
+  between the rows, and otherwise bytes.
 
-Costs are in vector instructions for one row.
+Costs are in cycles for one row and one step.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from protomeans._arrays import Array, Doubles, Floats
-from protomeans._kernels.assign.packing import Packing
-from protomeans._kernels.core.rows import Rows
-from protomeans._kernels.seeding.filters import (
-    MAX_FEATURES,
-    PanelFilter,
-    ProjectedFilter,
-    SeedFilter,
-    SketchFilter,
-)
+from protomeans._arrays import Doubles, Floats
+from protomeans._kernels.assign.packing import MAX_BYTE_FEATURES, Packing
+from protomeans._kernels.seeding.filters import MAX_FEATURES, CascadeFilter, PanelFilter, SeedFilter, SketchFilter
 from protomeans._kernels.seeding.greedy import SeedDistances
-from protomeans._sources.principal_axes import all_pairs, evened_out, principal_axes
+from protomeans._sources.packings import Packings
+from protomeans._sources.principal_axes import all_pairs
 
-MOST_CANDIDATES = 32  # compared at once, since each has a bit for every row
+MOST_CANDIDATES = 32  # No more are compared at once, since each has a bit for every row.
 
 _FEW_ROWS = 2048
 _FEW_SEEDS = 12
-_PATIENCE = 8  # a sketch is dropped once it has wasted as much as this many passes would save
-
-_PROJECTED_FEATURES = range(48, 4097)
-_PROJECTED_JOB = 4_000_000  # rows times seeds: from here on, the search for axes costs a few per cent
-_AXIS_COUNTS = (16, 24, 32, 48, 64, 96, 128)
-_SAMPLE_ROWS = 1024
+_PATIENCE = 8  # A sketch is dropped once it has wasted as much as this many passes would save.
+_WIDE = 48  # features
+_LARGE_JOB = 4_000_000  # rows times seeds: from here on, the choice of a cascade costs a few per cent
 _PROBES = 64
 
 
 class GreedyChoice:
-    """Adds seeds to `distances`. `X` is None unless the rows are in memory."""
+    """Adds seeds to `distances`."""
 
-    def __init__(self, rows: Rows, X: Array | None, n_seeds: int, spare_bytes: int) -> None:
-        self.rows, self.X, self.n_seeds, self.spare_bytes = rows, X, n_seeds, spare_bytes
-        self.packing = Packing(rows)
-        self.distances = SeedDistances(self.packing)
+    def __init__(self, packings: Packings, n_seeds: int, spare_bytes: int, in_memory: bool) -> None:
+        self.packings, self.rows, self.n_seeds = packings, packings.rows, n_seeds
+        self.spare_bytes, self.in_memory = spare_bytes, in_memory
+        self.packing = Packing(self.rows)
+        # The labels cost a little in every step, and spare Lloyd's iteration a scan where that is dear.
+        self.distances = SeedDistances(self.packing, n_seeds * self.rows.n_features >= 4096)
         self.filter: SeedFilter | None = None
         self.started = False
         self.excess_waste = 0.0
@@ -70,13 +62,13 @@ class GreedyChoice:
     def _first_filter(self, n_candidates: int) -> SeedFilter:
         n, d = self.rows.n_rows, self.rows.n_features
         is_small = n < _FEW_ROWS or self.n_seeds <= _FEW_SEEDS
-        if self.X is None or is_small or d > MAX_FEATURES or n * (d + 4) > self.spare_bytes:
+        if not self.in_memory or is_small or d > MAX_FEATURES or n * (d + 4) > self.spare_bytes:
             return PanelFilter(self.packing, self.spare_bytes)
-        if d in _PROJECTED_FEATURES and n * self.n_seeds >= _PROJECTED_JOB:
-            with np.errstate(all="ignore"):  # any axes give right answers
-                axes = self._worthwhile_axes(self.X, n_candidates)
-                if axes is not None:
-                    return ProjectedFilter(self.packing, axes)
+        if _WIDE <= d <= MAX_BYTE_FEATURES and n * self.n_seeds >= _LARGE_JOB:
+            with np.errstate(all="ignore"):  # Any choice gives right answers.
+                coarse = self._coarse_packing(n_candidates)
+            if coarse is not None:
+                return CascadeFilter(self.packing, coarse)
         return SketchFilter(self.packing)
 
     def _review(self) -> None:
@@ -84,35 +76,41 @@ class GreedyChoice:
         saving = self.rows.n_rows / 4
         self.excess_waste = max(self.excess_waste + self.distances.n_wasted - saving, 0)
         if self.excess_waste > _PATIENCE * saving:
-            self.filter = None  # its memory makes room for the next
+            self.filter = None  # Its memory makes room for the next.
             self.filter = PanelFilter(self.packing, self.spare_bytes)
 
-    def _worthwhile_axes(self, X: Array, n_candidates: int) -> Doubles | None:
-        """The cheapest set of axes, if a sample says that it clearly beats a sketch of all features."""
-        n, d, n_threads = self.rows.n_rows, self.rows.n_features, self.rows.n_threads
-        # Each row's line is padded to 64 bytes, and the sample needs room too.
-        room = (self.spare_bytes - 32 * _SAMPLE_ROWS * d) // n - d - 64
-        counts = [count for count in _AXIS_COUNTS if count <= min(d // 3, 4 * math.sqrt(d), room)]
+    def _coarse_packing(self, n_candidates: int) -> Packing | None:
+        """The cheapest first stage that fits, if a sample says that it clearly beats a sketch alone."""
+        packings, n, d = self.packings, self.rows.n_rows, self.rows.n_features
+        room = self.spare_bytes // n - d - 96  # for each row, beside its padded line of the sketch
+        sketch = n_candidates * 1.3 * packings.pair_cycles("shorts")
+        per_mark, slots = 60 + d / 4, n_candidates + 1.5
+        costs = {None: 0.85 * sketch, 0: np.inf}
+        if d <= room:
+            costs[0] = max(slots * packings.pair_cycles("bytes"), d / 4.5) + n_candidates * per_mark * 20 / self.n_seeds
+        counts = [count for count in packings.axis_counts(n * self.n_seeds * min(costs.values())) if count <= room]
+        for count, share in zip(counts, self._marked_shares(counts), strict=True):
+            scan = max(slots * packings.pair_cycles("heads", count), (count + 20) / 4.5)
+            projecting = count * packings.pair_cycles("shorts") / self.n_seeds
+            costs[count] = scan + projecting + n_candidates * share * per_mark
+        best = min(costs, key=costs.__getitem__)
+        return None if best is None else packings.heads(best, best) if best else Packing(self.rows, "bytes")
+
+    def _marked_shares(self, counts: list[int]) -> Doubles:
+        """For each number of axes, the share of the rows that a candidate marks in a typical step."""
         if not counts:
-            return None
-        # Steps of the golden ratio spread any part of the sample over all the rows.
-        fractions = np.arange(_PROBES + _SAMPLE_ROWS) * (math.sqrt(5) - 1) / 2 % 1
-        probes, sample = np.split(X[(fractions * n).astype(np.intp)].astype(np.float64), [_PROBES])
-        axes = principal_axes(sample, counts[-1], n_threads)
-        shares = _marked_shares(probes, sample, axes, self.n_seeds, n_threads)
-
-        per_feature, per_mark = (n_candidates + 2) / 16, 80 + d / 3
-        per_axis = per_feature + d / 8 / self.n_seeds  # projecting is paid for once
-        costs = {count: count * per_axis + n_candidates * shares[count - 1] * per_mark for count in counts}
-        count = min(costs, key=costs.__getitem__)
-        return evened_out(axes[:count], n_threads) if costs[count] < 0.8 * d * per_feature else None
-
-
-def _marked_shares(probes: Doubles, sample: Doubles, axes: Doubles, n_seeds: int, n_threads: int) -> Doubles:
-    """For each number of leading axes, the share of rows that a candidate marks in a typical step."""
-    seeds, candidates = sample[: n_seeds // 4 + 1], sample[-_PROBES:]
-    nearest = all_pairs(probes, seeds, "squared", n_threads).min(axis=1)
-    probes, candidates = (all_pairs(points, axes, "dot", n_threads) for points in (probes, candidates))
-    gaps = probes - candidates[:, np.newaxis]
-    shares: Doubles = (np.square(gaps).cumsum(axis=2) <= nearest[:, np.newaxis]).mean(axis=(0, 1))
-    return shares
+            return np.empty(0)
+        n_threads, n_seeds = self.rows.n_threads, min(self.n_seeds // 3 + 1, 1024)
+        sample = self.rows.sample(n_seeds + 3 * _PROBES + 1)
+        sample -= sample.mean(axis=0)
+        probes, seeds = sample[: 3 * _PROBES], sample[3 * _PROBES :]
+        nearest = all_pairs(seeds, probes[:_PROBES], "squared", n_threads).min(axis=0)
+        heads = all_pairs(probes, self.packings.axes(counts[-1]), "dot", n_threads)
+        norms, shares = np.square(probes).sum(axis=1), []
+        for count in counts:
+            # These are the slacks of microkernels/bytes.h, where rounding takes about 2% of a squared norm.
+            slacks = np.sqrt(1.02 * norms - np.square(heads[:, :count]).sum(axis=1))
+            products = all_pairs(heads[_PROBES:, :count], heads[:_PROBES, :count], "dot", n_threads)
+            products += slacks[_PROBES:, np.newaxis] * slacks[:_PROBES]
+            shares.append((norms[_PROBES:, np.newaxis] + norms[:_PROBES] - 2 * products <= nearest).mean())
+        return np.array(shares)

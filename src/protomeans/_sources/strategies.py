@@ -8,61 +8,61 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from protomeans._arrays import Floats, Labels
+from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._kernels.assign.assigner import Assigner, FullScan
 from protomeans._kernels.assign.packing import Codebook, Packing
 from protomeans._kernels.core.distances import sample_distances
-from protomeans._kernels.core.rows import Rows
 from protomeans._kernels.pruning.balls import Balls
 from protomeans._kernels.pruning.block_bounds import BlockBounds
 from protomeans._kernels.pruning.row_bounds import RowBounds
+from protomeans._sources.packings import ONE_SCAN, Packings, Use
 
 _PANEL_ROWS = 16
 _SAMPLE_ROWS = 64
+_MOST_PANELS = 32  # in a block
 _SMALL_JOB = 400_000  # On a whole scan that costs less, no bound repays its setup.
 
 
+@dataclass(frozen=True)
+class KnownLabels:
+    """Each row's nearest of these centres, and its squared distance, as a seeding leaves them."""
+
+    centers: Floats
+    labels: Labels
+    squared: Doubles
+
+
 class Job:
-    """The rows, their packing and the latest centres: what a strategy works on and estimates from."""
+    """The rows and the latest centres: what a strategy works on and estimates from."""
+
+    centers: Floats
 
     def __init__(
-        self, rows: Rows, labels: Labels, centers: Floats, spare_bytes: int, in_memory: bool
+        self, packings: Packings, labels: Labels, n_clusters: int, spare_bytes: int, in_memory: bool
     ) -> None:
-        self.rows, self.labels, self.centers, self.spare_bytes = rows, labels, centers, spare_bytes
-        self.n_rows, self.n_features, self.n_clusters = rows.n_rows, rows.n_features, len(centers)
-        self.scan_cost, self.reading_cost = self.n_clusters * (self.n_features + 4), 40 + 6 * self.n_features
+        self.packings, self.rows, self.labels, self.spare_bytes = packings, packings.rows, labels, spare_bytes
+        self.n_rows, self.n_features, self.n_clusters = self.rows.n_rows, self.rows.n_features, n_clusters
+        self.scan_cost, self.reading_cost = n_clusters * (self.n_features + 4), 40 + 6 * self.n_features
         self.size = self.scan_cost * self.n_rows / _PANEL_ROWS
-        self.packing = self._best_packing()
-        self.codebook = Codebook(self.packing, self.n_clusters)
-        self.packed_bytes = self.n_rows * self.packing.bytes_per_row
         # Rows from a file must be read in their stored order, unless their packed copy fits.
-        self.can_sort = in_memory or self.packed_bytes < 0.8 * spare_bytes
+        self.can_sort = in_memory or self.n_rows * (2 * self.n_features + 96) < 0.8 * spare_bytes
         self.n_steps = 0
         self.previous_centers: Floats | None = None  # These are kept only for a review.
+        self.known: KnownLabels | None = None
 
     def sample(self) -> Floats:
         """The distances from a few rows to every centre."""
         return sample_distances(self.rows, self.centers, _SAMPLE_ROWS)
 
-    def _best_packing(self) -> Packing:
-        """Rows of middling width gain from int16, unless it would leave many of them undecided."""
-        if 24 <= self.n_features < 48 and self.size >= _SMALL_JOB and self.n_rows >= 64 * _SAMPLE_ROWS:
-            packing = Packing(self.rows, coarse=True)
-            with np.errstate(all="ignore"):
-                squared = self.sample() ** 2
-                # The mean stands for |x|² + |c|².
-                limits = squared.min(axis=1) + 2 * packing.error * squared.mean(axis=1)
-            if (squared <= limits[:, np.newaxis]).sum() <= 1.1 * _SAMPLE_ROWS:
-                return packing
-        return Packing(self.rows)
-
 
 class Strategy(ABC):
     """Keeps the job's labels at the nearest centres. It allocates nothing until its first step."""
+
+    kernel: Assigner
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -71,11 +71,15 @@ class Strategy(ABC):
     def estimate(self) -> float:
         """The cost of a step, were it to take over now. Infinite where it cannot win."""
 
-    @cached_property
     @abstractmethod
-    def kernel(self) -> Assigner: ...
+    def make_kernel(self) -> Assigner:
+        """Its kernel, with the job's centres loaded."""
 
     def assign(self) -> None:
+        if hasattr(self, "kernel"):
+            self.kernel.codebook.load(self.job.centers)
+        else:
+            self.kernel = self.make_kernel()
         self.kernel.assign()
 
     def scored_share(self) -> float:
@@ -99,9 +103,9 @@ class Scan(Strategy):
         is_slow_to_read = job.size >= _SMALL_JOB and (job.n_features >= 256 or not job.can_sort)
         return job.scan_cost + job.reading_cost * (4 if is_slow_to_read else 1)
 
-    @cached_property
-    def kernel(self) -> Assigner:
-        return FullScan(self.job.codebook, self.job.labels, self.job.spare_bytes)
+    def make_kernel(self) -> Assigner:
+        job = self.job
+        return FullScan(job.packings.codebook(job.centers, Use(1, 15, 15)), job.labels, job.spare_bytes)
 
     def is_settled(self) -> bool:
         return self.job.size < _SMALL_JOB
@@ -114,9 +118,11 @@ class BoundEachRow(Strategy):
         job = self.job
         return 30 + self._unsafe_share() * (job.scan_cost + 2 * job.reading_cost + 100)
 
-    @cached_property
-    def kernel(self) -> Assigner:
-        return RowBounds(self.job.codebook, self.job.labels, self.job.spare_bytes)
+    def make_kernel(self) -> Assigner:
+        job = self.job
+        # Only int16 rows are kept for it, and with few centres any other format costs more to pack.
+        use = Use(10, 10, 10) if job.n_clusters > 128 else Use(0, 0, 0)
+        return RowBounds(job.packings.codebook(job.centers, use), job.labels, job.spare_bytes)
 
     def is_settled(self) -> bool:
         return True
@@ -146,7 +152,7 @@ class BoundEachBlock(Strategy):
         # With few centres, every block has a row near some boundary.
         if job.size < _SMALL_JOB or not job.can_sort or not 20 < job.n_clusters <= job.n_rows / 8:
             return math.inf
-        if job.n_steps > 1 or self._bound_bytes(self._block_size()) > job.spare_bytes:
+        if job.n_steps > 1 or self._bound_bytes(_MOST_PANELS) > job.spare_bytes:
             return math.inf
         if job.scan_cost < 4000 and job.n_features > 4:
             # Sorting costs much beside such a scan, and is wasted if most centres are near every row.
@@ -155,37 +161,48 @@ class BoundEachBlock(Strategy):
                 return math.inf
         return 0.5 * job.scan_cost + job.reading_cost
 
-    @cached_property
-    def kernel(self) -> Assigner:
-        """A full scan comes first, whose labels and distances sort the rows."""
-        self._uppers: Floats | None = np.empty(self.job.n_rows, np.float32)
-        return FullScan(self.job.codebook, self.job.labels, 0, self._uppers)
+    def make_kernel(self) -> Assigner:
+        job = self.job
+        codebook = job.packings.codebook(job.centers, Use(1, 25, 4))
+        return BlockBounds(codebook, job.labels, self._distances, self._block_size(codebook.packing), job.spare_bytes)
 
     def assign(self) -> None:
-        job = self.job
-        if self.kernel.n_pairs and self._uppers is not None:
-            self.kernel = BlockBounds(
-                job.codebook, job.labels, self._uppers, self._block_size(), job.spare_bytes
-            )
-            self._uppers = None
-        self.kernel.assign()
+        """The first step only finds the labels and distances by which the rows are then sorted."""
+        job, known = self.job, self.job.known
+        if hasattr(self, "_distances"):
+            super().assign()
+        elif known is not None and np.array_equal(known.centers, job.centers):
+            job.labels[:] = known.labels
+            with np.errstate(all="ignore"):
+                self._distances: Floats = np.sqrt(known.squared / known.squared.mean()).astype(np.float32)
+        else:
+            self._distances = np.empty(job.n_rows, np.float32)
+            job.packings.expect(job.n_rows * 3 * job.n_clusters * job.packings.pair_cycles("bytes"))
+            FullScan(job.packings.codebook(job.centers, ONE_SCAN), job.labels, 0, self._distances).assign()
 
-    def _block_size(self) -> int:
+    def scored_share(self) -> float:
+        return super().scored_share() if hasattr(self, "kernel") else 1
+
+    def _block_size(self, packing: Packing) -> int:
         """In panels. Larger blocks cost less upkeep, and smaller ones list fewer centres."""
-        job, d = self.job, self.job.n_features
+        job, d = self.job, packing.n_axes or self.job.n_features
         size = 16 if d <= 4 else 8 if d <= 12 else 4 if d <= 64 else 2
         while size > 2 and 4 * size * _PANEL_ROWS * job.n_clusters > job.n_rows:
             size //= 2
-        allowance = max(job.spare_bytes - job.packed_bytes, job.spare_bytes // 4)
-        while self._bound_bytes(size) > max(allowance, self._bound_bytes(2 * size)):
+        if d >= 192 and job.n_clusters > 16 * _PANEL_ROWS:
+            size = 1
+        # Without heads to make again, a block that is packed afresh costs little beside its scores.
+        wanted = job.n_rows * (packing.head_bytes_per_row or packing.bytes_per_row)
+        allowance = max(job.spare_bytes - wanted, job.spare_bytes // 2)
+        while size < _MOST_PANELS and self._bound_bytes(size) > max(allowance, self._bound_bytes(2 * size)):
             size *= 2
         return size
 
     def _bound_bytes(self, size: int) -> int:
-        """The gaps, and each thread's scores."""
-        block_rows = size * _PANEL_ROWS
-        n_lists = self.job.n_rows // block_rows + self.job.rows.n_threads * block_rows
-        return 4 * (self.job.n_clusters + 16) * n_lists
+        """The expiries, and each thread's lists and scores."""
+        job, block_rows = self.job, size * _PANEL_ROWS
+        for_thread = 5 * job.n_clusters + block_rows * min(block_rows + 64, job.n_clusters)
+        return 4 * ((job.n_clusters + 16) * (job.n_rows // block_rows) + job.rows.n_threads * for_thread)
 
 
 class BallTree(Strategy):
@@ -196,11 +213,14 @@ class BallTree(Strategy):
         repays_its_sort = job.n_clusters >= 6 and job.n_rows * min(job.n_clusters, 128) >= 300_000
         if job.n_features > 3 or not job.can_sort or job.n_steps > 0 or not repays_its_sort:
             return math.inf
+        if 16 * job.n_clusters * job.rows.n_threads > job.spare_bytes + (8 << 20):  # the threads' lists
+            return math.inf
         return 0.2 * job.scan_cost + job.reading_cost
 
-    @cached_property
-    def kernel(self) -> Assigner:
-        return Balls(self.job.codebook, self.job.labels, self.job.spare_bytes)
+    def make_kernel(self) -> Assigner:
+        codebook = Codebook(Packing(self.job.rows, "floats"), self.job.n_clusters)
+        codebook.load(self.job.centers)
+        return Balls(codebook, self.job.labels, self.job.spare_bytes)
 
     def has_failed(self) -> bool:
         return self.scored_share() > 0.5
@@ -221,38 +241,27 @@ ALLOWED: dict[str, tuple[type[Strategy], ...]] = {
 
 
 class Assignment:
-    """Keeps `labels` at the nearest centres, by the cheapest strategy that `algorithm` allows."""
+    """Keeps the job's labels at the nearest centres, by the cheapest strategy that `algorithm` allows."""
 
-    job: Job
     strategy: Strategy
 
-    def __init__(
-        self,
-        rows: Rows,
-        labels: Labels,
-        n_clusters: int,
-        algorithm: str,
-        spare_bytes: int,
-        *,
-        in_memory: bool = True,
-    ) -> None:
-        self._allowed = ALLOWED[algorithm]
-        self._make_job = partial(Job, rows, labels, spare_bytes=spare_bytes, in_memory=in_memory)
+    def __init__(self, job: Job, algorithm: str) -> None:
+        self.job, self._allowed = job, ALLOWED[algorithm]
 
     def step(self, centers: Floats) -> None:
-        if not hasattr(self, "job"):
-            self.job = self._make_job(centers)
-            self.strategy = self._cheapest()[1]
         job = self.job
         job.centers = centers
-        job.codebook.load(centers)
-        if job.n_steps and len(self._allowed) > 1:
+        if job.n_steps == 0:
+            self.strategy = self._cheapest()[1]
+        elif len(self._allowed) > 1:
             self._review()
         self.strategy.assign()
-        job.n_steps += 1
+        job.n_steps, job.known = job.n_steps + 1, None
 
     def _cheapest(self) -> tuple[float, Strategy]:
-        strategies = (kind(self.job) for kind in self._allowed)
+        # A small job is over before the estimates would be.
+        kinds = self._allowed[:1] if self.job.size < _SMALL_JOB and Scan in self._allowed else self._allowed
+        strategies = (kind(self.job) for kind in kinds)
         return min(((strategy.estimate(), strategy) for strategy in strategies), key=lambda pair: pair[0])
 
     def _review(self) -> None:

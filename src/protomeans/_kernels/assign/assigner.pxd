@@ -22,7 +22,7 @@ cdef class Assigner:
     cdef readonly Py_ssize_t n_pairs, n_rescored, n_rechecks, n_measured
     cdef Rows rows
     cdef Packing packing
-    cdef Codebook codebook
+    cdef readonly Codebook codebook
     cdef const pm_microkernels* micro
     cdef Arena arena
     cdef object label_array

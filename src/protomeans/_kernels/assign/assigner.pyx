@@ -250,6 +250,7 @@ cdef class FullScan(Assigner):
     """
 
     cdef Panels panels
+    cdef Py_ssize_t step  # from one block that is visited to the next
     cdef object upper_array
     cdef float* uppers
 
@@ -260,12 +261,24 @@ cdef class FullScan(Assigner):
             self.upper_array, self.uppers = uppers, <float*>address(uppers, np.float32, self.rows.n_rows)
 
     def assign(self):
-        cdef double row_cycles = (self.codebook.n_centers + 16) * self.packing.pair_cycles()
-        self.sweep(self.panels.n_blocks, self.max_panels * LANES * row_cycles, self.max_panels * LANES)
+        self.step = 1
+        self.sweep(self.panels.n_blocks, self.block_cycles(), self.max_panels * LANES)
+
+    def assign_sample(self, Py_ssize_t n_rows):
+        """Assign about so many rows, in evenly spaced blocks, for the sake of the counts. Returns their number."""
+        cdef Py_ssize_t block_rows = self.max_panels * LANES, n_whole = max(self.rows.n_sampled // block_rows, 1)
+        cdef Py_ssize_t n_blocks = min(max(n_rows // block_rows, 1), n_whole)
+        self.step = n_whole // n_blocks
+        self.sweep(n_blocks, self.block_cycles())
+        return min(n_blocks * block_rows, self.rows.n_rows)
+
+    cdef double block_cycles(self) noexcept:
+        return self.max_panels * LANES * (self.codebook.n_centers + 16) * self.packing.pair_cycles()
 
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
-        cdef Py_ssize_t block, first, count
-        for block in range(begin, end):
+        cdef Py_ssize_t item, block, first, count
+        for item in range(begin, end):
+            block = item * self.step
             first = block * self.max_panels * LANES
             count = min(self.max_panels * LANES, self.rows.n_rows - first)
             self.panels.load(block, &space.batch, space.worker)

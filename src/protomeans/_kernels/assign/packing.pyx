@@ -26,6 +26,8 @@ from protomeans._kernels.core.microkernels cimport (
 )
 from protomeans._kernels.core.runtime cimport parallel_for
 
+from protomeans._kernels.gram.values import Columns
+
 
 cdef enum:
     MAX_SAMPLE = 128
@@ -117,8 +119,8 @@ cdef class Packing:
         cdef Py_ssize_t m = len(axes), d = self.rows.n_features, worker, axis
         if np.shape(axes) != (m, d) or m == 0 or not np.abs(axes).max() <= 1.01:
             raise ValueError(f"The axes must be unit vectors of {d} features.")
-        codes = np.rint(np.multiply(axes, CODE_NORM, dtype=np.float64))
-        excess = np.einsum("ij,kj->ik", codes, codes) / CODE_NORM**2 - np.diag(codes.any(axis=1))
+        codes = np.rint(np.multiply(axes, CODE_NORM, dtype=np.float64, order="C"))
+        excess = Columns(codes, "dot", self.rows.n_threads).padded_values(codes)[:, :m] / CODE_NORM**2 - np.diag(codes.any(axis=1))
         cdef double delta = sqrt(np.square(excess).sum())
         if not delta < 2.0**-5:
             raise ValueError("The axes must be orthonormal, but for any that are zero.")

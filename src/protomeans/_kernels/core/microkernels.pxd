@@ -100,7 +100,7 @@ cdef extern from "microkernels.h" nogil:
         float* norms
         Py_ssize_t n_panels, n_features, n_words
         pm_centers candidates
-        float shared_slack, error
+        float error
 
     ctypedef struct pm_sparse_row:
         const void* columns

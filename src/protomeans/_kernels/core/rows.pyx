@@ -61,6 +61,17 @@ cdef class Rows:
         self.arena = Arena()
         self.scratch = <char*>self.arena.empty(self.n_threads * self.scratch_size)
 
+    @property
+    def product_cycles(self):
+        """The time of a product in each integer format, where that of a float32 one is 1."""
+        return {"shorts": self.micro.short_cycles, "bytes": self.micro.byte_cycles}
+
+    def sample(self, Py_ssize_t count):
+        """`read_sample` as an array, in an order that spreads any part of it over all the rows."""
+        values = np.empty((count, self.n_features))
+        self.read_sample(count, doubles(values, values.size))
+        return values[np.argsort(np.arange(count) * 0.6180339887498949 % 1)]
+
     cdef int sweep(
         self, Body body, void* context, Py_ssize_t n_items, Py_ssize_t _item_rows, double cycles_each, int n_threads
     ) except -1:

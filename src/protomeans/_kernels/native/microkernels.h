@@ -133,7 +133,6 @@ typedef struct {
     float *norms;   /* [row] (1 - ε) times the squared norm of its sketch */
     ptrdiff_t n_panels, n_features, n_words;
     pm_centers candidates; /* quantized, in 2 * n_words words each, with no padding */
-    float shared_slack;    /* adds to every panel's */
     float error;           /* the ε of microkernels/sketch.h */
 } pm_sketch;
 
@@ -277,7 +276,8 @@ typedef struct {
 
     /* seeding.h */
 
-    /* Tallies the rows of a batch whose slots, the candidates, have been scored. Its `limits` are used up. */
+    /* Tallies the rows of a batch whose slots, the candidates, have been scored. Its `limits` are used up.
+     * The tally's `gains` may be NULL. */
     void (*tally_scores)(const pm_packing *packing, const pm_batch *batch, const pm_tally *tally);
 
     /* sketch.h */
@@ -285,7 +285,7 @@ typedef struct {
     /* Rounds the lines of a float32 panel, whose rows are within `error` of the true ones, to `words`, as
      * [word][lane]. Sets that panel's grid and norms. */
     void (*sketch_panel)(const pm_sketch *sketch, ptrdiff_t panel, const float *lines, float error, int32_t *words);
-    /* Tallies a sketch stored as [panel][word][lane]. The tally's `gains` may be NULL. */
+    /* Tallies a sketch stored as [panel][word][lane]. */
     void (*tally_sketch)(const pm_sketch *sketch, const pm_tally *tally);
     /* Tallies only the pairs that are marked already, from a sketch stored as [row][word], and thins out the marks.
      * Its `n_words` is a multiple of PM_LANES. */

@@ -89,6 +89,18 @@ INLINE void dot_quads_twice(vint sums[2], const vint a[2], vint b) {
 #endif
 }
 
+INLINE void dot_pairs_twice(vint *first, vint *second, vint a, vint other_a, vint b) {
+#if NARROW_BYTES && WIDTH == 8
+    vint product;
+    __asm__ volatile("vpmaddwd %3, %4, %2\n\tvpmaddwd %3, %5, %3\n\tvpaddd %2, %0, %0\n\tvpaddd %3, %1, %1"
+                     : "+x"(*first), "+x"(*second), "=&x"(product), "+&x"(b)
+                     : "x"(a), "x"(other_a));
+#else
+    *first = dot_pairs(*first, a, b);
+    *second = dot_pairs(*second, other_a, b);
+#endif
+}
+
 /* Four codes in each lane as one word of a row. */
 INLINE vint join_quads(const vint codes[4]) {
     return join_bytes(join_pairs(codes[0] + BYTE_OFFSET, codes[2] + BYTE_OFFSET),

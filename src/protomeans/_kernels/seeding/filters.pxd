@@ -36,5 +36,4 @@ cdef class Sketch:
     cdef void fill(self, Py_ssize_t panel, const float* lines, double error, int32_t* words) noexcept nogil
     cdef int32_t* words_of(self, Py_ssize_t panel) noexcept nogil
     cdef pm_sketch part(self, Py_ssize_t first_panel, Py_ssize_t n_panels) noexcept nogil
-    cdef int make_room(self, Py_ssize_t n_candidates) except -1
-    cdef void encode(self, Py_ssize_t slot, const double* candidate) noexcept
+    cdef int encode(self, Codebook candidates) except -1

@@ -11,5 +11,5 @@ class SketchFilter(SeedFilter):
 
 MAX_FEATURES: int
 
-class ProjectedFilter(SeedFilter):
-    def __init__(self, packing: Packing, axes: Doubles) -> None: ...
+class CascadeFilter(SeedFilter):
+    def __init__(self, packing: Packing, coarse: Packing) -> None: ...

@@ -4,19 +4,21 @@ Invariant: after a pass, every row that a candidate improves is marked, and the 
 the fall in the sum of w·D that it would bring. A tighter filter leaves fewer rows to the canonical distance.
 """
 
-import numpy as np
-
 from cython cimport final
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 
 from protomeans._kernels.assign.packing cimport Codebook, Packing, equip, laid_out
-from protomeans._kernels.assign.panels cimport Panels
-from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, round_up
+from protomeans._kernels.assign.panels cimport Panels, look_ahead
+from protomeans._kernels.core.buffers cimport Arena, ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport (
-    CODE_NORM, FLOATS, LANES, SHORTS, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_centers, pm_grid, pm_sketch, pm_tally,
+    BYTES, CODE_NORM, FLOATS, LANES, SHORTS, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_grid, pm_sketch, pm_tally,
 )
 from protomeans._kernels.core.runtime cimport parallel_for
+
+
+cdef enum:
+    CASCADE_PANELS = 8  # are scored at a time
 
 
 cdef class SeedFilter:
@@ -51,10 +53,7 @@ cdef class PanelFilter(SeedFilter):
     cdef int prepare(self, Codebook candidates) except -1:
         if candidates is not self.candidates:
             self.candidates, self.arena = None, Arena()
-            self.batches = <pm_batch**>self.arena.empty(sizeof(pm_batch*) * self.packing.rows.n_threads)
-            for worker in range(self.packing.rows.n_threads):
-                self.batches[worker] = <pm_batch*>self.arena.zeros(sizeof(pm_batch))
-                equip(self.batches[worker], self.arena, self.block_size, candidates.n_centers)
+            self.batches = new_batches(self.arena, self.packing.rows.n_threads, self.block_size, candidates.n_centers)
             self.candidates = candidates
         return 0
 
@@ -83,11 +82,7 @@ cdef class SketchFilter(SeedFilter):
         self.sketch.fill(panel, lines, 2.0**-23 * self.floats.longest(lines), self.sketch.words_of(panel))
 
     cdef int prepare(self, Codebook candidates) except -1:
-        cdef Py_ssize_t c
-        self.sketch.make_room(candidates.n_centers)
-        for c in range(candidates.n_centers):
-            self.sketch.encode(c, candidates.exact + c * candidates.stride)
-        return 0
+        return self.sketch.encode(candidates)
 
     cdef void scan(self, Py_ssize_t block, const pm_tally* tally, int _worker) noexcept nogil:
         cdef pm_sketch part = self.sketch.part(block * self.block_size, self.block_size)
@@ -131,18 +126,16 @@ cdef class FloatPanels:
 
 @final
 cdef class Sketch:
-    """Points at one byte a coordinate, and the candidates of k-means++ in the form to be compared with them.
+    """The rows at one byte a feature, and the candidates of k-means++ in the form to be compared with them.
 
-    Invariant: each point lies within its panel's slack of its sketch y. microkernels/sketch.h makes a bound of that.
+    Invariant: each row lies within its panel's slack of its sketch y. microkernels/sketch.h makes a bound of that.
 
     The score's error is ε(|y|² + |c|²). A candidate is int16, off by a share η = √d / (2·CODE_NORM) of its norm, which
     moves 2y·c by at most η(|y|² + |c|²). The integer sums are exact, and the roundings come to under 2⁻¹⁸.
-
-    Has a point for each row. Candidates come in the rows' own units, or else, if `n_axes`, in packed ones.
     """
 
-    def __init__(self, Packing packing not None, Py_ssize_t n_axes=0, Py_ssize_t word_step=1):
-        cdef Py_ssize_t d = n_axes or packing.rows.n_features
+    def __init__(self, Packing packing not None, Py_ssize_t word_step=1):
+        cdef Py_ssize_t d = packing.rows.n_features
         if d > SKETCH_FEATURES:
             raise ValueError(f"A sketch holds at most {MAX_FEATURES} features, but the rows have {d}.")
         self.micro, self.arena = packing.rows.micro, Arena()
@@ -158,8 +151,6 @@ cdef class Sketch:
         self.coding.center_size = self.coding.n_words
         self.coding.line_size = round_up(self.coding.n_words + 2, LANES)
         self.scratch = <float*>self.arena.zeros(4 * (LANES + 4) * self.coding.line_size)
-        if n_axes:
-            self.coding.origin, self.coding.scale = <double*>self.arena.zeros(8 * round_up(d, LANES)), 1
 
     cdef void fill(self, Py_ssize_t panel, const float* lines, double error, int32_t* words) noexcept nogil:
         """Round a panel's float32 points, each within `error` of the true one, into `words`."""
@@ -174,125 +165,99 @@ cdef class Sketch:
         part.norms, part.n_panels = self.c.norms + first_panel * LANES, min(n_panels, self.c.n_panels - first_panel)
         return part
 
-    cdef int make_room(self, Py_ssize_t n_candidates) except -1:
-        if n_candidates > self.n_slots:
+    cdef int encode(self, Codebook candidates) except -1:
+        cdef Py_ssize_t n = candidates.n_centers, c
+        if n > self.n_slots:
             self.n_slots, self.candidate_arena = 0, Arena()
-            self.c.candidates.words = <float*>self.candidate_arena.empty(4 * n_candidates * self.coding.n_words)
-            self.c.candidates.steps = <float*>self.candidate_arena.empty(4 * n_candidates)
-            self.c.candidates.offsets = <float*>self.candidate_arena.empty(4 * n_candidates)
-            self.n_slots = n_candidates
+            self.c.candidates.words = <float*>self.candidate_arena.empty(4 * n * self.coding.n_words)
+            self.c.candidates.steps = <float*>self.candidate_arena.empty(4 * n)
+            self.c.candidates.offsets = <float*>self.candidate_arena.empty(4 * n)
+            self.n_slots = n
+        for c in range(n):
+            self.micro.pack_center(&self.coding, candidates.exact + c * candidates.stride, &self.c.candidates, c, self.scratch)
         return 0
-
-    cdef void encode(self, Py_ssize_t slot, const double* candidate) noexcept:
-        self.micro.pack_center(&self.coding, candidate, &self.c.candidates, slot, self.scratch)
-
-
-cdef struct Workspace:
-    pm_batch batch
-    int32_t* words  # a panel of the whole sketch, before it is stored by rows
-
-
-def _shortened(axes):
-    """Float32 axes that lengthen no vector, and a last one of zeros for the microkernel's spare slots.
-
-    |P|² is at most the largest row sum of |PPᵀ|, and rounding moves P by at most 2⁻²⁴·√m.
-    """
-    stretch = np.abs(np.einsum("ij,kj->ik", axes, axes)).sum(axis=1).max()
-    if not stretch < np.inf:
-        raise ValueError("The axes must be finite.")
-    shortened = np.zeros((len(axes) + 1, axes.shape[1]), np.float32)
-    shortened[: len(axes)] = axes / (sqrt(max(stretch, 1)) * (1 + 2.0**-15))
-    return shortened
 
 
 @final
-cdef class ProjectedFilter(SeedFilter):
-    """The filter of k-means++ that reads most rows along a few axes only.
+cdef class CascadeFilter(SeedFilter):
+    """Marks by a `coarse` packing of the same rows: bytes, or heads alone. The sketch then thins out the marks.
 
-    Invariant: the axes P lengthen no vector, so |Px - Pc| ≤ |x - c|. Hence a sketch of the projections marks every row
-    that a candidate improves. Only those are then read in all features, from a sketch stored row by row.
-
-    A float32 projection of d features on m axes is within √m·(d + 2)·2⁻²³·|x| of the true one, since each axis has a
-    norm of at most 1. That adds to the slack, for a row and for the candidates alike.
-
-    Any `axes`, of shape (m, n_features), give right answers. Orthonormal principal ones mark the fewest rows.
+    Only marked rows are read from the sketch, so it is stored row by row.
     """
 
     cdef FloatPanels floats
-    cdef Sketch projected, whole
-    cdef object axis_array
-    cdef pm_centers axes  # as centres whose scores are the coordinates
-    cdef Py_ssize_t n_axes
-    cdef double error
-    cdef Arena arena
-    cdef Workspace** workspaces
-    cdef double* point
+    cdef Sketch sketch
+    cdef Packing coarse
+    cdef pm_packing stored  # the coarse panels as they lie here, without the lines that follow a head
+    cdef Arena arena, candidate_arena
+    cdef float* panels
+    cdef int32_t* words  # [worker] a panel of the sketch, before it is stored by rows
+    cdef Codebook candidates
+    cdef pm_batch** batches
 
-    def __init__(self, Packing packing not None, axes):
-        cdef Py_ssize_t m = len(axes), d = packing.rows.n_features
-        self.packing, self.block_size, self.arena = packing, TALLY_ROWS // LANES, Arena()
-        self.n_axes, self.axis_array, self.error = m, _shortened(axes), sqrt(m) * (d + 2) * 2.0**-23
-        self.axes.words = <float*>address(self.axis_array, np.float32, (m + 1) * d)
-        self.axes.offsets = <float*>self.arena.zeros(4 * (m + 1))
-        self.point = <double*>self.arena.empty(8 * m)
-        self.projected, self.whole = Sketch(packing, m), Sketch(packing, word_step=LANES)
-        self.floats = FloatPanels(packing)
-        self.workspaces = <Workspace**>self.arena.empty(sizeof(Workspace*) * packing.rows.n_threads)
-        for worker in range(packing.rows.n_threads):
-            self.workspaces[worker] = <Workspace*>self.arena.zeros(sizeof(Workspace))
-            self.workspaces[worker].words = <int32_t*>self.arena.empty(4 * LANES * self.whole.c.n_words)
-            equip(&self.workspaces[worker].batch, self.arena, 1, m)
-        parallel_for(project_panels, <void*>self, self.whole.c.n_panels, (m + 16.0) * d, packing.rows.n_threads)
-
-    cdef const float* project(self, const float* panel, int worker) noexcept nogil:
-        """The coordinates as [axis][lane]."""
-        cdef pm_batch* batch = &self.workspaces[worker].batch
-        batch.panels, batch.n_panels = panel, 1
-        self.packing.rows.micro.score(&self.floats.c, &self.axes, batch, 0)
-        return batch.scores
+    def __init__(self, Packing packing not None, Packing coarse not None):
+        cdef Py_ssize_t d = packing.rows.n_features
+        if coarse.rows is not packing.rows or coarse.c.format != BYTES:
+            raise ValueError("The coarse packing must hold the same rows as bytes or heads.")
+        self.packing, self.coarse, self.block_size, self.arena = packing, coarse, TALLY_ROWS // LANES, Arena()
+        self.sketch, self.floats = Sketch(packing, LANES), FloatPanels(packing)
+        self.stored, self.stored.whole, self.stored.panel_size = coarse.c, NULL, coarse.head_size or coarse.c.panel_size
+        self.panels = <float*>self.arena.empty(4 * self.sketch.c.n_panels * self.stored.panel_size)
+        self.words = <int32_t*>self.arena.empty(4 * packing.rows.n_threads * LANES * self.sketch.c.n_words)
+        parallel_for(fill_panels, <void*>self, self.sketch.c.n_panels, (coarse.n_axes + 32.0) * d, packing.rows.n_threads)
 
     cdef void fill(self, Py_ssize_t panel, int worker) noexcept nogil:
         cdef const float* lines = self.floats.fetch(panel, worker)
-        cdef double longest = self.floats.longest(lines)
-        cdef int32_t* words = self.workspaces[worker].words
-        cdef int32_t* by_rows = self.whole.words_of(panel)
-        cdef Py_ssize_t n_words = self.whole.c.n_words, lane, word
-        self.projected.fill(panel, self.project(lines, worker), self.error * longest, self.projected.words_of(panel))
-        self.whole.fill(panel, lines, 2.0**-23 * longest, words)
+        cdef Py_ssize_t n_words = self.sketch.c.n_words, first = panel * LANES, lane, word
+        cdef int32_t* words = self.words + worker * LANES * n_words
+        cdef int32_t* by_rows = self.sketch.words_of(panel)
+        self.sketch.fill(panel, lines, 2.0**-23 * self.floats.longest(lines), words)
         for lane in range(LANES):
             for word in range(n_words):
                 by_rows[lane * n_words + word] = words[word * LANES + lane]
 
+        cdef const void** pointers = self.coarse.rows.locate_run(first, min(LANES, self.coarse.rows.n_rows - first), worker)
+        cdef float* stored = self.panels + panel * self.stored.panel_size
+        if self.coarse.n_axes:
+            self.coarse.pack_head(pointers, self.coarse.rows.is_double, stored, worker)
+        else:
+            self.coarse.pack(pointers, self.coarse.rows.is_double, stored, worker)
+
     cdef int prepare(self, Codebook candidates) except -1:
-        cdef Py_ssize_t n = candidates.n_centers, panel, c, lane, axis
-        cdef const double* exact[LANES]
-        cdef const float* lines
-        cdef double longest = 0
-        self.whole.make_room(n)
-        self.projected.make_room(n)
-        for panel in range(ceil_div(n, LANES)):
-            for lane in range(LANES):
-                exact[lane] = candidates.exact + min(panel * LANES + lane, n - 1) * candidates.stride
-            lines = self.floats.pack(<const void**>exact, True, 0)
-            longest = max(longest, self.floats.longest(lines))
-            lines = self.project(lines, 0)
-            for c in range(panel * LANES, min((panel + 1) * LANES, n)):
-                for axis in range(self.n_axes):
-                    self.point[axis] = lines[axis * LANES + c % LANES]
-                self.projected.encode(c, self.point)
-                self.whole.encode(c, exact[c % LANES])
-        self.projected.c.shared_slack = self.error * longest
-        return 0
+        cdef Py_ssize_t n = candidates.n_centers
+        if self.candidates is None or self.candidates.n_centers != n:
+            self.candidates, self.candidate_arena = None, Arena()
+            self.batches = new_batches(self.candidate_arena, self.packing.rows.n_threads, CASCADE_PANELS, n)
+            self.candidates = Codebook(self.coarse, n)
+        self.candidates.load(candidates.centers.array)
+        return self.sketch.encode(candidates)
 
-    cdef void scan(self, Py_ssize_t block, const pm_tally* tally, int _worker) noexcept nogil:
-        cdef pm_sketch projected = self.projected.part(block * self.block_size, self.block_size)
-        cdef pm_sketch whole = self.whole.part(block * self.block_size, self.block_size)
+    cdef void scan(self, Py_ssize_t block, const pm_tally* tally, int worker) noexcept nogil:
+        cdef pm_sketch sketch = self.sketch.part(block * self.block_size, self.block_size)
+        cdef pm_batch* batch = self.batches[worker]
         cdef pm_tally marks_only = tally[0]
+        cdef Py_ssize_t first = 0, size = CASCADE_PANELS * self.stored.panel_size
         marks_only.gains = NULL
-        self.packing.rows.micro.tally_sketch(&projected, &marks_only)
-        self.packing.rows.micro.tally_marked(&whole, tally)
+        while first < sketch.n_panels:
+            batch.panels = self.panels + (block * self.block_size + first) * self.stored.panel_size
+            batch.n_panels, batch.n_ahead = min(CASCADE_PANELS, sketch.n_panels - first), 0
+            look_ahead(batch, batch.panels + size, 4 * size)
+            look_ahead(batch, tally.nearest + (first + 2 * CASCADE_PANELS) * LANES, 4 * CASCADE_PANELS * LANES)
+            marks_only.nearest, marks_only.marks = tally.nearest + first * LANES, tally.marks + first
+            self.sketch.micro.score(&self.stored, &self.candidates.packed, batch, 0)
+            self.sketch.micro.tally_scores(&self.stored, batch, &marks_only)
+            first += CASCADE_PANELS
+        self.sketch.micro.tally_marked(&sketch, tally)
 
 
-cdef void project_panels(void* seed_filter, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
+cdef void fill_panels(void* seed_filter, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     for panel in range(begin, end):
-        (<ProjectedFilter>seed_filter).fill(panel, worker)
+        (<CascadeFilter>seed_filter).fill(panel, worker)
+
+
+cdef pm_batch** new_batches(Arena arena, int n_threads, Py_ssize_t n_panels, Py_ssize_t n_candidates) except NULL:
+    cdef pm_batch** batches = <pm_batch**>arena.empty(sizeof(pm_batch*) * n_threads)
+    for worker in range(n_threads):
+        batches[worker] = <pm_batch*>arena.zeros(sizeof(pm_batch))
+        equip(batches[worker], arena, n_panels, n_candidates)
+    return batches

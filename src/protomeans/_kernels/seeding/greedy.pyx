@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, uint16_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
 from protomeans._kernels.assign.packing cimport Codebook, Packing
-from protomeans._kernels.core.buffers cimport Arena, ceil_div, doubles, round_up
+from protomeans._kernels.core.buffers cimport Arena, address, ceil_div, doubles, round_up
 from protomeans._kernels.core.microkernels cimport LANES, TALLY_ROWS, TRUST_LIMIT, lowest_bit, pm_tally, prefetch
 from protomeans._kernels.core.rows cimport Rows
 from protomeans._kernels.core.runtime cimport parallel_for
@@ -34,9 +34,14 @@ cdef struct Changes:  # what a candidate would do to one block
 
 @final
 cdef class SeedDistances:
-    """`squared` holds D. `n_wasted` counts the last choice's canonical distances that changed nothing."""
+    """`squared` holds D. `n_wasted` counts the last choice's canonical distances that changed nothing.
 
-    cdef readonly object squared
+    `labels`, if they are asked for, number each row's nearest seed, the first on a tie.
+    """
+
+    cdef readonly object squared, labels
+    cdef int32_t* label_of
+    cdef int32_t n_seeds
     cdef readonly Py_ssize_t n_wasted
     cdef double* nearest
     cdef double* panel_sums
@@ -61,7 +66,7 @@ cdef class SeedDistances:
     cdef Changes* trial  # [block]
     cdef Changes* best
 
-    def __init__(self, Packing packing not None):
+    def __init__(self, Packing packing not None, bint labelled=False):
         self.packing, self.rows, self.arena = packing, packing.rows, Arena()
         self.n_panels, self.n_blocks = ceil_div(self.rows.n_rows, LANES), ceil_div(self.rows.n_rows, BLOCK)
         self.marks_stride = self.n_blocks * BLOCK_PANELS
@@ -76,6 +81,9 @@ cdef class SeedDistances:
         self.trial = <Changes*>self.arena.empty(2 * sizeof(Changes) * self.n_blocks)
         self.best = self.trial + self.n_blocks
         self.total = INFINITY
+        if labelled:
+            self.labels = np.zeros(self.rows.n_rows, np.int32)
+            self.label_of = <int32_t*>address(self.labels, np.int32, self.rows.n_rows)
         self.pack_weights()
 
     cdef int pack_weights(self) except -1:
@@ -101,6 +109,13 @@ cdef class SeedDistances:
         For the first seed, or without a filter, the first candidate is added.
         Raises FloatingPointError if the sum of w·D is not finite.
         """
+        chosen = self.try_all(candidates, seed_filter)
+        if self.label_of:
+            parallel_for(label_blocks, <void*>self, self.n_blocks, 8.0 + 8.0 * BLOCK / (self.n_seeds + 1), self.rows.n_threads)
+        self.n_seeds += 1
+        return chosen
+
+    cdef int32_t try_all(self, candidates, SeedFilter seed_filter) except -1:
         cdef Py_ssize_t block
         cdef int32_t chosen = 0
         if self.candidates is None or self.candidates.n_centers != len(candidates):
@@ -123,7 +138,7 @@ cdef class SeedDistances:
 
     def best_of(self, candidates, SeedFilter seed_filter):
         """The position of the candidate that `choose` would add. D stays as it is."""
-        chosen = self.choose(candidates, seed_filter)
+        chosen = self.try_all(candidates, seed_filter)
         self.exchange_best()
         return chosen
 
@@ -266,6 +281,11 @@ cdef class SeedDistances:
             touched &= touched - 1
         self.block_sums[block] = sum_in_fours(self.panel_sums + block * BLOCK_PANELS, BLOCK_PANELS)
 
+    cdef void label(self, Py_ssize_t block) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.best[block].count):
+            self.label_of[block * BLOCK + self.best[block].offsets[i]] = self.n_seeds
+
     cdef inline double weight(self, Py_ssize_t row) noexcept nogil:
         return self.rows.weights[row] if self.rows.weights else 1
 
@@ -332,6 +352,11 @@ cdef void scan_batches(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker
 cdef void try_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:
     for block in range(begin, end):
         (<SeedDistances>seeds).try_block(block, worker)
+
+
+cdef void label_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int _worker) noexcept nogil:
+    for block in range(begin, end):
+        (<SeedDistances>seeds).label(block)
 
 
 cdef void exchange_blocks(void* seeds, Py_ssize_t begin, Py_ssize_t end, int _worker) noexcept nogil:

@@ -51,9 +51,13 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, co
         }
         do {
             fetch_ahead(ahead);
+            vint rows[MOST];
+            UNROLL for (int v = 0; v < wide; v++) rows[v] = load_int(lanes[v] + at * PM_LANES);
             UNROLL for (int c = 0; c < tall; c++) {
-                UNROLL for (int v = 0; v < wide; v++)
-                    dots[v][c] = dot_pairs(dots[v][c], load_int(lanes[v] + at * PM_LANES), splat_word(words[c] + at));
+                vint center = splat_word(words[c] + at);
+                UNROLL for (int v = 0; v + 1 < wide; v += 2)
+                    dot_pairs_twice(&dots[v][c], &dots[v + 1][c], rows[v], rows[v + 1], center);
+                if (wide == 1) dots[0][c] = dot_pairs(dots[0][c], rows[0], center);
             }
         } while (++at < packing->n_words);
         UNROLL for (int c = 0; c < tall; c++) {

@@ -13,9 +13,10 @@ typedef struct {
     const int32_t *ids;
 } head_panel;
 
-/* What follows a line's words meets the centres' zero padding. As in lines.h, the lanes are added in float32. */
-static void rescore_pairs(const pm_packing *whole, const pm_centers *centers, const head_panel *shared, int32_t *pairs,
-                          ptrdiff_t count) {
+/* What follows a line's words meets the centres' zero padding. As in lines.h, the lanes are added in float32.
+ * Unless it is 0, the memory `ahead` of each line is fetched meanwhile. */
+INLINE void rescore_pairs(const pm_packing *whole, const pm_centers *centers, const head_panel *shared, int32_t *pairs,
+                          ptrdiff_t count, ptrdiff_t ahead) {
     const head_panel panel = *shared;
     const pm_centers shorts = *centers;
     const size_t size = (size_t)whole->center_size;
@@ -30,6 +31,7 @@ static void rescore_pairs(const pm_packing *whole, const pm_centers *centers, co
         size_t at = 0;
         do {
             UNROLL for (int i = 0; i < 4; i++) {
+                if (ahead) pm_prefetch_far((uintptr_t)(lines[i] + at) + 4 * (uintptr_t)ahead);
                 UNROLL for (int part = 0; part < PM_LANES; part += WIDTH)
                     dots[i] = dot_pairs(dots[i], load_int(lines[i] + at + part), load_int(words[i] + at + part));
             }
@@ -81,7 +83,7 @@ static void rescore_panel(const pm_packing *packing, const pm_centers *centers, 
     int32_t leaders[PM_LANES], pairs[MOST_PAIRS + PM_SLOT_STEP * PM_LANES + 4], *groups = (int32_t *)batch->slot_scratch;
     float leading[PM_LANES], *limits = batch->limits + row;
     ptrdiff_t n_leaders = list_leaders(batch, row, first_slot > 0, leaders), count = 0;
-    rescore_pairs(packing->whole, centers->whole, &panel, leaders, n_leaders);
+    rescore_pairs(packing->whole, centers->whole, &panel, leaders, n_leaders, packing->panel_size);
     batch->n_rescored += n_leaders;
     for (int lane = 0; lane < PM_LANES; lane += WIDTH) {
         vfloat upper, norms = load(lanes + norms_at(packing) + lane);
@@ -93,7 +95,7 @@ static void rescore_panel(const pm_packing *packing, const pm_centers *centers, 
     for (ptrdiff_t i = 0, n_groups = list_groups(batch, row, 1, first_slot, groups); i < n_groups; i++) {
         count = list_pairs(panel.scores, limits, groups[i] * PM_LANES, pairs, count);
         if (count < MOST_PAIRS && i + 1 < n_groups) continue;
-        rescore_pairs(packing->whole, centers->whole, &panel, pairs, count);
+        rescore_pairs(packing->whole, centers->whole, &panel, pairs, count, 0);
         batch->n_rescored += count;
         count = 0;
     }

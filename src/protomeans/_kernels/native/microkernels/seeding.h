@@ -27,10 +27,10 @@ static void tally_scores(const pm_packing *shared_packing, const pm_batch *share
             UNROLL for (ptrdiff_t lane = 0, row = first; lane < PM_LANES; lane += WIDTH, row += WIDTH) {
                 vfloat change = load(scores + lane) - load(rooms + row);
                 bits |= sign_bits(change) << lane;
-                loss = vfma(vmin(change, splat(0)), load(tally.weights + row), loss);
+                if (tally.gains) loss = vfma(vmin(change, splat(0)), load(tally.weights + row), loss);
             }
             *marks++ = (uint16_t)bits;
         }
-        tally.gains[c] += sum_above(-lane_sum(loss));
+        if (tally.gains) tally.gains[c] += sum_above(-lane_sum(loss));
     }
 }

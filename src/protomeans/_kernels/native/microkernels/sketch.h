@@ -52,7 +52,7 @@ static void sketch_panel(const pm_sketch *sketch, ptrdiff_t panel, const float *
 /* The factor leaves room for the roundings here and in a comparison with a score. */
 static void find_rooms(const pm_sketch *sketch, const float *nearest, float *restrict rooms) {
     for (ptrdiff_t panel = 0, row = 0; panel < sketch->n_panels; panel++) {
-        vfloat slack = splat(sketch->grids[panel].slack + sketch->shared_slack);
+        vfloat slack = splat(sketch->grids[panel].slack);
         UNROLL for (int lane = 0; lane < PM_LANES; lane += WIDTH, row += WIDTH) {
             vfloat squared = load(nearest + row), reach = root_above(squared + PM_TINY) + slack;
             vfloat room = vfma(reach * reach, splat(1 + 0x1p-20f), -load(sketch->norms + row));
@@ -109,7 +109,7 @@ INLINE void tally_group(const pm_sketch sketch, const pm_tally tally, const floa
             }
         }
     }
-    for (int c = 0; c < tall && tally.gains; c++) tally.gains[first + c] += sum_above(-lane_sum(load(losses[c])));
+    for (int c = 0; c < tall; c++) tally.gains[first + c] += sum_above(-lane_sum(load(losses[c])));
 }
 
 INLINE void tally_groups(const pm_sketch *sketch, const pm_tally *tally, const float *rooms, ptrdiff_t n_words) {

@@ -13,14 +13,14 @@ INLINE vint round_to_int(vfloat v) { return (vint)_mm256_cvtps_epi32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)_mm256_movemask_ps((__m256)mask); }
 INLINE uint64_t sign_bits(vfloat v) { return (unsigned)_mm256_movemask_ps(v); }
 
-#define SHORT_CYCLES 0.55f
+#define SHORT_CYCLES 0.67f
 #ifdef PM_HAS_AVXVNNI
 #define BYTE_CYCLES 0.27f
 #define BYTE_OFFSET 128
 INLINE vint dot_pairs(vint sum, vint a, vint b) { return (vint)_mm256_dpwssd_avx_epi32((__m256i)sum, (__m256i)a, (__m256i)b); }
 INLINE vint dot_quads(vint sum, vint a, vint b) { return (vint)_mm256_dpbusd_avx_epi32((__m256i)sum, (__m256i)a, (__m256i)b); }
 #else
-#define BYTE_CYCLES 0.3f
+#define BYTE_CYCLES 0.34f
 #define BYTE_OFFSET PM_NARROW_BYTE
 #define NARROW_BYTES 1
 INLINE vint dot_pairs(vint sum, vint a, vint b) { return sum + (vint)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
