@@ -24,6 +24,7 @@ _EXPORTS = {
     "centroids": "_estimators.flat.steps",
     "k_means": "_estimators.flat.kmeans",
     "kmeans_plusplus": "_estimators.flat.steps",
+    "nearest_centers": "_estimators.flat.steps",
     "select_k": "_estimators.flat.selection",
     "show_config": "_config",
 }
@@ -47,6 +48,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.flat.steps import assign as assign
     from protomeans._estimators.flat.steps import centroids as centroids
     from protomeans._estimators.flat.steps import kmeans_plusplus as kmeans_plusplus
+    from protomeans._estimators.flat.steps import nearest_centers as nearest_centers
     from protomeans._estimators.flat.xmeans import XMeans as XMeans
     from protomeans._estimators.kernel.kernel_kmeans import KernelKMeans as KernelKMeans
     from protomeans._estimators.trees.bisecting import BisectingKMeans as BisectingKMeans

@@ -22,7 +22,7 @@ SOUND = {
     **dict.fromkeys(["X", "obs", "data"], X),
     **dict.fromkeys(["y", "labels", "codes"], Y),
     **dict.fromkeys(["centers", "code_book"], X[:3]),
-    **dict.fromkeys(["n_clusters", "k", "k_or_guess"], 3),
+    **dict.fromkeys(["n_clusters", "k", "m", "k_or_guess"], 3),
     "ks": [1, 2, 3, 4],
     "candidates": [2, 3],
     "cv": 2,

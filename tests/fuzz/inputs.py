@@ -82,7 +82,10 @@ _CHOICES = {
     **{
         name: [1, 2, 3] for name in ("n_init", "n_threads", "max_iter", "max_depth", "min_leaf_size", "k_min")
     },
-    **{name: [1, 2, 5, 17] for name in ("n_clusters", "k", "k_or_guess", "n_prototypes", "n_local_trials")},
+    **{
+        name: [1, 2, 5, 17]
+        for name in ("n_clusters", "k", "m", "k_or_guess", "n_prototypes", "n_local_trials")
+    },
     **{name: [1, 2, 5, 100] for name in ("n_landmarks", "n_neighbors", "batch_size", "init_size")},
 }
 

@@ -76,6 +76,12 @@ def _assign(result, given):
     assert_array_equal(labels, nearest(dense(given["X"]), dense(given["centers"])))
 
 
+def _nearest_centers(result, given):
+    assert result[0].shape == result[1].shape == (len(dense(given["X"])), given["m"])
+    assert_array_equal(result[0][:, 0], nearest(dense(given["X"]), dense(given["centers"])))
+    assert (np.diff(result[1]) >= 0).all()
+
+
 def _centroids(result, given):
     X, labels = dense(given["X"]), np.asarray(given["labels"])
     weights = weights_of(given, len(X))
@@ -137,6 +143,7 @@ FUNCTION_CHECKS = {
     "centroids": _centroids,
     "k_means": _k_means,
     "kmeans_plusplus": _kmeans_plusplus,
+    "nearest_centers": _nearest_centers,
     "select_k": _select_k,
     "vq.vq": _vq,
     "vq.kmeans": _kmeans,

@@ -45,7 +45,7 @@ def test_balls_spare_most_distances_in_few_dimensions(n_features, algorithm):
     assert partition.assignment.strategy.kernel.n_pairs < 0.12 * 100 * len(X)
 
 
-def test_the_levels_share_one_panel_of_scores():
+def test_no_level_keeps_a_score_for_every_centre():
     n_clusters, X = 100_000, np.zeros((16, 2))
     codebook = Codebook(Packing(Rows(X, None, 1)), n_clusters)
     tracemalloc.start()
@@ -54,7 +54,7 @@ def test_the_levels_share_one_panel_of_scores():
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert 1 < peak / (4 * 16 * n_clusters) < 2
+    assert 4 * n_clusters < peak < 4 * 8 * n_clusters
 
 
 def test_balls_are_given_up_when_most_rows_share_a_cell():

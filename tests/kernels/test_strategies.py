@@ -120,6 +120,7 @@ def test_the_chosen_packing_leaves_few_rows_to_the_canonical_distance(kind, n_fe
     X = kind(np.random.default_rng(0), 4200, n_features)
     X = X if kind is not tight_groups else np.sign(X) * 30 + np.random.default_rng(1).normal(size=X.shape)
     partition = DenseSource(X).partition(60)
-    partition.assign(X[:60])
+    for centers in X[60:120], X[:60]:  # Bounds on blocks begin with the second step.
+        partition.assign(centers)
     assert_array_equal(partition.labels, nearest(X, X[:60]))
     assert partition.assignment.strategy.kernel.n_rechecks < 0.2 * len(X)

@@ -8,12 +8,12 @@
 #include "require.h"
 #include "microkernels.h"
 
-enum { N_PANELS = 7, N = N_PANELS * PM_LANES, K = 22, SLOTS = 24, MAX_D = 144 };
-enum { BLOBS, TIES, NEAR_TIES, FAR_FROM_ZERO, OUTLIERS, N_KINDS };
+enum { N_PANELS = 7, N = N_PANELS * PM_LANES, K = 22, SLOTS = 24, MAX_D = 160 };
+enum { BLOBS, TIES, NEAR_TIES, FAR_FROM_ZERO, OUTLIERS, SATURATING, SPIKES, HALF_STEPS, N_KINDS };
 
 static const pm_microkernels *micro;
 static uint64_t digest, random_state;
-static long n_rows_seen, n_rows_rechecked, n_pairs_spared;
+static long n_rows_seen, n_rows_decided[PM_BYTES + 1], n_pairs_spared, n_pairs_settled_by_heads;
 
 /* The problem. Centres are copies of rows, zero-padded to `stride`. */
 static int d, stride, is_double;
@@ -22,7 +22,10 @@ static float narrow_values[N][MAX_D];
 static const void *rows[N];
 static int32_t labels[N];
 
-static int round_up(int count, int step) { return (count + step - 1) / step * step; }
+static float scratch[(PM_LANES + 4) * MAX_D];
+
+static int ceil_div(int count, int step) { return (count + step - 1) / step; }
+static int round_up(int count, int step) { return ceil_div(count, step) * step; }
 
 static void absorb(const void *bytes, size_t count) {
     for (size_t i = 0; i < count; i++) digest = (digest ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3;
@@ -40,6 +43,11 @@ static double draw(int kind, int row, int feature) {
     case NEAR_TIES: return floor(2 * noise) + 1e-7 * uniform();
     case FAR_FROM_ZERO: return 50000 + noise;
     case OUTLIERS: return blob * (row % 25 == 5 ? 1e30 : row % 25 == 6 ? 1e11 : 1);
+    /* Row 0 is the origin. The sums of the first two kinds are as large as bytes allow. */
+    case SATURATING: return !row ? 0 : (row % 2 ? 1 : -1) * (noise < 0.95 ? 1 : -1);
+    case SPIKES: return !row ? 0 : (row % 2 ? 1 : -1) * (feature < 2) + 1e-3 * noise;
+    /* What an odd row loses to rounding is parallel to the even rows, and the other way round. */
+    case HALF_STEPS: return !row ? 0 : (row / 2 % 2 ? 1 : -1) * ((row + feature) % 2 ? 1 : 0.003 + 0.001 * (row / 6));
     default: return blob;
     }
 }
@@ -94,20 +102,54 @@ static void check_distances_and_sums(void) {
     absorb(records, K * (stride + PM_PARTIALS) * sizeof(double));
 }
 
-/* As packing.pyx makes it, with the first row for an origin. */
-static pm_packing make_packing(int quantized) {
+static double short_share(void) { return sqrt(d) / (2 * PM_CODE_NORM) + 0x1p-22; }
+
+/* As `laid_out` in packing.pyx makes it, with the first row for an origin. */
+static pm_packing make_packing(int format, int n_features, int narrow) {
     static double origin[MAX_D];
     static float float_origin[MAX_D];
     for (int j = 0; j < MAX_D; j++) float_origin[j] = (float)(origin[j] = j < d ? values[0][j] : 0);
-    int n_words = quantized ? (d + 1) / 2 : d;
-    double share = quantized ? sqrt(d) / (2 * PM_CODE_NORM) + 0x1p-22 : 0;
-    return (pm_packing){
-        .n_features = d, .n_words = n_words, .panel_size = (n_words + 1 + quantized) * PM_LANES,
-        .line_size = round_up(n_words + 2, PM_LANES), .quantized = quantized,
-        .center_size = quantized ? round_up(n_words, PM_LANES) : d,
+    int n_words = round_up(ceil_div(n_features, 1 << format), format == PM_BYTES ? PM_WORD_STEP : 1);
+    double share = format == PM_SHORTS ? short_share() : 0;
+    pm_packing packing = {
+        .n_features = n_features, .n_words = n_words, .panel_size = (n_words + 1 + format) * PM_LANES,
+        .line_size = round_up(format == PM_BYTES ? n_features + 8 : n_words + 2, PM_LANES), .format = format,
+        .center_size = format == PM_SHORTS ? round_up(n_words, PM_LANES) : n_features,
         .origin = origin, .float_origin = float_origin, .scale = 0.5,
-        .error = (float)((2 * d + 12) * 0x1p-24 + 2 * share + share * share),
+        .error = (float)((2 * n_features + 12) * 0x1p-24 + share * (2 + share)), .narrow = narrow,
     };
+    if (format == PM_BYTES) {
+        int n_runs = narrow ? ceil_div(n_words, PM_NARROW_RUN) : 1;
+        packing.n_runs = n_runs, packing.run_words = round_up(ceil_div(n_words, n_runs), PM_WORD_STEP);
+        packing.center_size = round_up(PM_CENTER_HEADER + n_words + n_runs, PM_LANES);
+        packing.balance = (float)fmax(0.0075, narrow * 0.0014 * sqrt(fmin(n_features, 4 * PM_NARROW_RUN)));
+    }
+    return packing;
+}
+
+/* A batch of all the rows, with every centre listed. */
+static pm_batch make_batch(const float *panels) {
+    static float scores[N * SLOTS], slot_scratch[SLOTS + PM_LANES], row_scratch[N], best[N], limits[N], uppers[N];
+    static int32_t ids[SLOTS], winners[N];
+    for (int slot = 0; slot < SLOTS; slot++) ids[slot] = slot < K ? slot : K;
+    return (pm_batch){.panels = panels, .n_panels = N_PANELS, .ids = ids, .n_slots = SLOTS, .scores = scores,
+                      .scores_stride = SLOTS * PM_LANES, .slot_scratch = slot_scratch, .row_scratch = row_scratch,
+                      .best = best, .limits = limits, .uppers = uppers, .winners = winners};
+}
+
+typedef struct {
+    float words[(K + 1) * MAX_D], steps[K + 1], offsets[K + 1], norms[K];
+} center_memory;
+
+/* Bytes get only their offsets and norms here. */
+static pm_centers pack_centers(const pm_packing *packing, center_memory *memory) {
+    *memory = (center_memory){.offsets[K] = PM_OUTLIER_OFFSET};
+    pm_centers packed = {.words = memory->words, .steps = memory->steps, .offsets = memory->offsets};
+    for (int c = 0; c < K; c++) {
+        memory->norms[c] = micro->pack_center(packing, centers + c * stride, &packed, c, scratch);
+        packed.max_norm = fmaxf(packed.max_norm, memory->norms[c]);
+    }
+    return packed;
 }
 
 static int32_t recheck(const pm_batch *batch, int row) {
@@ -117,15 +159,37 @@ static int32_t recheck(const pm_batch *batch, int row) {
     return best;
 }
 
+static float score_of(const pm_batch *batch, int row, int slot) {
+    return batch->scores[row / PM_LANES * batch->scores_stride + slot * PM_LANES + row % PM_LANES];
+}
+
+/* The inequalities of filter.h, for every pair, and the gaps that follow from them. */
 static void check_bounds(const pm_packing *packing, const pm_batch *batch) {
-    float gaps[N];
-    micro->row_gaps(packing, batch, gaps);
+    float gaps[N], leasts[N], seconds[N];
+    for (int i = 0; i < N; i++) leasts[i] = seconds[i] = PM_CENTER_LIMIT;
+    micro->rank_scores(batch, 0, leasts, seconds);
+    micro->row_gaps(packing, batch, seconds, gaps);
     for (int i = 0; i < N; i++) {
         double nearest = sqrt(expected[i][labels[i]]) * packing->scale;
+        double norm = batch->panels[i / PM_LANES * packing->panel_size + packing->n_words * PM_LANES + i % PM_LANES];
         REQUIRE(batch->uppers[i] >= fmin(nearest, PM_FAR));
-        for (int c = 0; c < K; c++)
+        for (int c = 0; c < K; c++) {
+            double lower = score_of(batch, i, c) + (1 - 2 * packing->error) * norm - 2 * PM_TINY;
+            REQUIRE(norm > PM_ROW_LIMIT || lower <= expected[i][c] * packing->scale * packing->scale);
             REQUIRE(c == labels[i] || gaps[i] <= sqrt(expected[i][c]) * packing->scale - nearest);
+        }
     }
+}
+
+static void check_survivors(const pm_batch *batch) {
+    int32_t slots[SLOTS + PM_LANES];
+    ptrdiff_t n_listed = micro->list_survivors(batch, slots), n_found = 0;
+    for (int slot = 0; slot < SLOTS; slot++) {
+        int survives = 0;
+        for (int i = 0; i < N; i++) survives |= score_of(batch, i, slot) <= batch->limits[i];
+        if (survives) REQUIRE(n_found < n_listed && slots[n_found++] == slot);
+    }
+    REQUIRE(n_found == n_listed);
 }
 
 static void check_winners(const pm_packing *packing, pm_batch *batch) {
@@ -134,12 +198,22 @@ static void check_winners(const pm_packing *packing, pm_batch *batch) {
     for (ptrdiff_t i = 0; i < n_undecided; i++) batch->winners[undecided[i]] = recheck(batch, undecided[i]);
     REQUIRE(!memcmp(batch->winners, labels, sizeof labels));
     absorb(batch->winners, sizeof labels);
+    check_survivors(batch);
     check_bounds(packing, batch);
-    n_rows_seen += N;
-    n_rows_rechecked += (long)n_undecided;
+    n_rows_decided[packing->format] += N - (long)n_undecided;
 }
 
-static void check_lines(const pm_packing *packing, const pm_centers *packed, pm_batch *batch, float *scratch) {
+/* The list is scored in two parts, as one that outgrows its slots would be. */
+static void check_scores(const pm_packing *packing, const pm_centers *packed, pm_batch *batch) {
+    for (int first = 0; first < SLOTS; first += SLOTS / 2) {
+        batch->n_slots = first + SLOTS / 2;
+        micro->score(packing, packed, batch, first);
+        micro->set_limits(packing, packed, batch, first > 0);
+    }
+    check_winners(packing, batch);
+}
+
+static void check_lines(const pm_packing *packing, const pm_centers *packed, pm_batch *batch) {
     static float kept[N * MAX_D];
     const float *lines[N + 8];
     for (int i = 0; i < N + 8; i++) lines[i] = kept + i % N * packing->line_size;
@@ -166,7 +240,7 @@ static void check_balls(const pm_packing *packing, const pm_centers *packed, pm_
 }
 
 /* The centres are the candidates. D is the distance to one of them, and by turns a little more. */
-static void check_sketch(const pm_packing *packing, const float *panels, float *scratch) {
+static void check_sketch(const pm_packing *packing, const float *panels) {
     static int32_t words[N * MAX_D];
     float codes[K * MAX_D], steps[K], offsets[K], norms[N], nearest[N], weights[N];
     double gains[K] = {0}, squared[N], to_packed = packing->scale * packing->scale;
@@ -175,7 +249,7 @@ static void check_sketch(const pm_packing *packing, const float *panels, float *
     pm_sketch sketch = {.words = words, .grids = grids, .norms = norms, .n_panels = N_PANELS, .n_features = d,
                         .n_words = (d + 3) / 4, .candidates = {.words = codes, .steps = steps, .offsets = offsets},
                         .error = (float)(sqrt(d) / (2 * PM_CODE_NORM) + 0x1p-18)};
-    pm_packing coding = make_packing(1);
+    pm_packing coding = make_packing(PM_SHORTS, d, 0);
     coding.center_size = coding.n_words = 2 * sketch.n_words, coding.error = sketch.error;
     for (int c = 0; c < K; c++) micro->pack_center(&coding, centers + c * stride, &sketch.candidates, c, scratch);
     for (int p = 0; p < N_PANELS; p++) {
@@ -203,28 +277,104 @@ static void check_sketch(const pm_packing *packing, const float *panels, float *
     }
 }
 
-static void check_filter(int quantized) {
-    static float panels[N * (MAX_D + 2)], scratch[(PM_LANES + 4) * MAX_D], scores[N * SLOTS];
-    float words[(K + 1) * MAX_D] = {0}, steps[K + 1] = {0}, offsets[K + 1] = {[K] = PM_OUTLIER_OFFSET};
-    float best[N], limits[N], uppers[N];
-    int32_t ids[SLOTS], winners[N];
-    pm_packing packing = make_packing(quantized);
-    pm_centers packed = {.words = words, .steps = steps, .offsets = offsets};
-    pm_batch batch = {.panels = panels, .n_panels = N_PANELS, .ids = ids, .n_slots = SLOTS, .scores = scores,
-                      .scores_stride = SLOTS * PM_LANES, .best = best, .limits = limits, .uppers = uppers,
-                      .winners = winners};
-    for (int slot = 0; slot < SLOTS; slot++) ids[slot] = slot < K ? slot : K;
-    for (int c = 0; c < K; c++)
-        packed.max_norm = fmaxf(packed.max_norm, micro->pack_center(&packing, centers + c * stride, &packed, c, scratch));
+static void check_filter(int format) {
+    static float panels[N * (MAX_D + 2)];
+    center_memory memory;
+    pm_packing packing = make_packing(format, d, 0);
+    pm_centers packed = pack_centers(&packing, &memory);
+    pm_batch batch = make_batch(panels);
     for (int p = 0; p < N_PANELS; p++)
         micro->pack_panel(&packing, rows + p * PM_LANES, is_double, panels + p * packing.panel_size, scratch);
 
-    micro->score(&packing, &packed, &batch, 0);
-    micro->set_limits(&packing, &packed, &batch, 0);
-    check_winners(&packing, &batch);
-    if (quantized) check_lines(&packing, &packed, &batch, scratch);
-    if (!quantized) check_balls(&packing, &packed, batch);
-    if (!quantized) check_sketch(&packing, panels, scratch);
+    check_scores(&packing, &packed, &batch);
+    if (format == PM_SHORTS) check_lines(&packing, &packed, &batch);
+    if (format == PM_FLOATS) check_balls(&packing, &packed, batch);
+    if (format == PM_FLOATS) check_sketch(&packing, panels);
+}
+
+/* A head's axes are the first features, with each pair turned by 45 degrees. */
+static void pack_bytes(const pm_packing *packing, const void *const *some, int are_double, float *panel) {
+    if (!packing->whole) {
+        micro->pack_panel(packing, some, are_double, panel, scratch);
+        return;
+    }
+    const pm_packing *whole = packing->whole;
+    float lines[PM_LANES * MAX_D], coordinates[PM_LANES * MAX_D], norms[PM_LANES];
+    float *steps = panel + (packing->n_words + 3) * PM_LANES;
+    memset(lines, 0, sizeof lines);
+    micro->quantize_rows(whole, some, are_double, PM_LANES, lines, scratch);
+    for (int lane = 0; lane < PM_LANES; lane++) {
+        const float *line = lines + lane * whole->line_size;
+        norms[lane] = line[whole->n_words], steps[lane] = line[whole->n_words + 1];
+        memcpy(steps + PM_LANES + lane * whole->center_size, line, whole->center_size * sizeof(float));
+        double x[MAX_D];
+        for (int j = 0; j < d; j++) {
+            x[j] = are_double ? ((const double *)some[lane])[j] : ((const float *)some[lane])[j];
+            x[j] = norms[lane] <= PM_ROW_LIMIT ? (x[j] - packing->origin[j]) * packing->scale : 0;
+        }
+        for (int j = 0; j < packing->n_features; j++)
+            coordinates[j * PM_LANES + lane] = (float)((j ^ 1) >= d ? x[j] : sqrt(0.5) * (x[j ^ 1] + (j % 2 ? -x[j] : x[j])));
+    }
+    micro->quantize_panel(packing, coordinates, norms, panel);
+}
+
+/* Narrow codes and their steps must be the same on every CPU. The word that opens a run need not be. */
+static void absorb_codes(const pm_packing *packing, const pm_centers *packed) {
+    for (int c = 0; c < K; c++) {
+        const float *header = packed->words + c * packing->center_size;
+        absorb(header + PM_STEP, sizeof(float));
+        for (ptrdiff_t word = 0; word < packing->n_words; word++)
+            absorb(header + PM_CENTER_HEADER + word + word / packing->run_words + 1, 4);
+    }
+}
+
+/* With no axes, the bytes hold the whole rows. */
+static void check_bytes(int n_axes, int narrow) {
+    static float panels[N * (MAX_D + 4)];
+    center_memory memory, whole_memory;
+    pm_packing packing = make_packing(PM_BYTES, n_axes ? n_axes : d, narrow), shorts = make_packing(PM_SHORTS, d, 0);
+    pm_centers packed = pack_centers(n_axes ? &shorts : &packing, &memory), whole = pack_centers(&shorts, &whole_memory);
+    if (n_axes) {
+        packing.whole = &shorts, packing.error = shorts.error, packed.whole = &whole;
+        packing.distortion = (float)((d + 8) * 0x1p-23);
+        packing.panel_size += (1 + shorts.center_size) * PM_LANES;
+    }
+    memset(memory.words, 0, sizeof memory.words);
+    memory.words[K * packing.center_size + PM_OFFSET] = PM_OUTLIER_OFFSET;
+    for (int first = 0; first < K; first += PM_LANES) {
+        const void *some[PM_LANES];
+        for (int lane = 0; lane < PM_LANES; lane++) some[lane] = centers + (first + lane) % K * stride;
+        pack_bytes(&packing, some, 1, panels);
+        micro->centers_from_panel(&packing, panels, memory.norms, &packed, first, K - first < PM_LANES ? K - first : PM_LANES);
+    }
+    if (narrow) absorb_codes(&packing, &packed);
+    for (int p = 0; p < N_PANELS; p++) pack_bytes(&packing, rows + p * PM_LANES, is_double, panels + p * packing.panel_size);
+
+    pm_batch batch = make_batch(panels);
+    uint64_t before = digest;
+    check_scores(&packing, &packed, &batch);
+    if (!narrow) digest = before; /* Only some CPUs have wide bytes. */
+    if (n_axes) n_pairs_settled_by_heads += N * K - (long)batch.n_rescored;
+}
+
+/* Every float16 and every byte, from odd addresses and in rows that end off the vector's width. */
+static void check_decoding(void) {
+    enum { LENGTH = 37 };
+    unsigned char bytes[2 * LENGTH + 1];
+    float out[LENGTH + 1] = {[LENGTH] = -1};
+    for (int first = 0; first < 1 << 16; first += LENGTH - 16) {
+        for (int j = 0; j < LENGTH; j++) memcpy(bytes + 1 + 2 * j, &(uint16_t){(uint16_t)(first + j)}, 2);
+        micro->decode_halves(bytes + 1, LENGTH, out);
+        for (int j = 0; j < LENGTH; j++) {
+            int half = first + j, exponent = half >> 10 & 31, fraction = half & 1023;
+            double size = exponent == 31 ? INFINITY : exponent ? ldexp(1024 + fraction, exponent - 25) : ldexp(fraction, -24);
+            REQUIRE(exponent == 31 && fraction ? isnan(out[j]) : out[j] == (half & 0x8000 ? -size : size));
+        }
+        int is_signed = first % 2;
+        micro->decode_bytes(bytes + 1, LENGTH, is_signed, out);
+        for (int j = 0; j < LENGTH; j++) REQUIRE(out[j] == bytes[1 + j] - (is_signed && bytes[1 + j] > 127 ? 256 : 0));
+        REQUIRE(out[LENGTH] == -1);
+    }
 }
 
 static void check_pairs(void) {
@@ -269,27 +419,36 @@ static void absorb_kernel_values(void) {
 }
 
 int main(void) {
-    static const int widths[] = {1, 2, 3, 7, 16, 17, 49, 131};
+    static const int widths[] = {1, 2, 3, 7, 16, 17, 49, 128, 131};
     const pm_microkernels *tables[PM_MAX_TABLES];
     for (int t = 0, n_tables = pm_supported_microkernels(tables); t < n_tables; t++) {
-        microkernels = tables[t];
+        micro = tables[t];
         digest = random_state = 1;
-        n_rows_seen = n_rows_rechecked = n_pairs_spared = 0;
+        n_rows_seen = n_pairs_spared = n_pairs_settled_by_heads = 0;
+        memset(n_rows_decided, 0, sizeof n_rows_decided);
+        check_decoding();
         for (size_t w = 0; w < sizeof widths / sizeof *widths; w++) {
             for (int problem = 0; problem < 2 * N_KINDS; problem++) {
                 d = widths[w];
                 is_double = problem % 2;
                 pose_problem(problem / 2);
                 check_distances_and_sums();
-                check_filter(0);
-                check_filter(1);
+                check_filter(PM_FLOATS);
+                check_filter(PM_SHORTS);
+                for (int narrow = micro->narrow_bytes; narrow <= 1; narrow++) {
+                    check_bytes(0, narrow);
+                    check_bytes(ceil_div(d, 3), narrow);
+                    check_bytes(d, narrow);
+                }
                 check_pairs();
                 absorb_sparse_distances();
                 absorb_kernel_values();
+                n_rows_seen += N;
             }
         }
         /* A filter that decided nothing would get every label right too. */
-        REQUIRE(0 < n_rows_rechecked && n_rows_rechecked < n_rows_seen / 2 && n_pairs_spared > n_rows_seen);
+        for (int format = PM_FLOATS; format <= PM_BYTES; format++) REQUIRE(n_rows_decided[format] > n_rows_seen / 3);
+        REQUIRE(n_pairs_spared > n_rows_seen && n_pairs_settled_by_heads > n_rows_seen);
         printf("%08lx%08lx %s\n", (unsigned long)(digest >> 32), (unsigned long)(digest & 0xffffffff), micro->name);
     }
     return 0;

@@ -18,3 +18,9 @@ def squared_distances(X, centers):
 
 def nearest(X, centers):
     return squared_distances(X, centers).argmin(axis=1)
+
+
+def several_nearest(X, centers, count, prices=0.0):
+    squared = squared_distances(X, centers)
+    labels = np.argsort(squared + prices, axis=1, kind="stable")[:, :count]
+    return labels, np.take_along_axis(squared, labels, axis=1)

@@ -6,7 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from public import ESTIMATORS
 
-from protomeans import KMeans, assign, centroids, k_means, kmeans_plusplus, plot, select_k, vq
+from protomeans import (
+    KMeans,
+    assign,
+    centroids,
+    k_means,
+    kmeans_plusplus,
+    nearest_centers,
+    plot,
+    select_k,
+    vq,
+)
 
 Y = np.arange(70) % 2
 # Three clusters of small integers, which every dtype holds exactly.
@@ -39,6 +49,7 @@ ENTRIES = {
     "centroids": lambda rows: centroids(rows, Y),
     "k_means": lambda rows: k_means(rows, 3, random_state=0)[0],
     "kmeans_plusplus": lambda rows: kmeans_plusplus(rows, 3, random_state=0)[0],
+    "nearest_centers": lambda rows: nearest_centers(rows, X[:3], 2)[1],
     "select_k": lambda rows: select_k(rows, range(1, 6), criterion="elbow", random_state=0).objectives,
     "plot.clusters": _drawn,
     "vq.kmeans": lambda rows: vq.kmeans(rows, 3, 1, rng=0)[0],

@@ -64,13 +64,49 @@ KINDS = [
     minute,
 ]
 
-# (rows, features, clusters), off the tile sizes, in both word formats.
+
+def saturating(rng, n, d):
+    """Every value has the largest size, and the rows are nearly parallel, so the integer sums are largest."""
+    return rng.choice([-1.0, 1.0], size=(n, 1)) * np.where(rng.uniform(size=(n, d)) < 0.02, -1, 1)
+
+
+def saturating_pairs(rng, n, d):
+    """Two adjacent values hold nearly the whole norm. One instruction adds their products."""
+    X = rng.normal(size=(n, d)) * 1e-3
+    X[:, :2] += rng.choice([-1.0, 1.0], size=(n, 1))
+    return X
+
+
+def one_huge_coordinate(rng, n, d):
+    """It sets the step, so all that tells the centres apart is rounded away."""
+    X = near_ties(rng, n, d)
+    X[:, rng.integers(d)] = rng.choice([-1.0, 1.0], size=n) * 10.0 ** rng.integers(2, 6)
+    return X
+
+
+def flat_spectrum(rng, n, d):
+    return rng.normal(size=(n, d))
+
+
+def steep_spectrum(rng, n, d):
+    return (rng.normal(size=(n, d)) * 0.6 ** np.arange(d)) @ rng.normal(size=(d, d))
+
+
+def low_rank_ties(rng, n, d):
+    return integer_grid(rng, n, 3) @ integer_grid(rng, 3, d)
+
+
+# These aim at bytes and heads.
+BYTE_KINDS = [saturating, saturating_pairs, one_huge_coordinate, flat_spectrum, steep_spectrum, low_rank_ties]
+
+# (rows, features, clusters), off the sizes of panels and words, as float32 and as int16.
 SHAPES = [(701, 1, 9), (1203, 2, 37), (530, 3, 5), (411, 7, 70), (389, 17, 13), (277, 49, 21), (150, 131, 6)]
 
 
-def problems(kind, seed=0):
+def problems(kind, seed=0, shapes=SHAPES):
     """Rows and starting centres in every shape, alternating between the two dtypes."""
-    rng = np.random.default_rng([seed, KINDS.index(kind)])
-    for number, (n, d, k) in enumerate(SHAPES, start=seed + KINDS.index(kind)):
+    index = (KINDS + BYTE_KINDS).index(kind)
+    rng = np.random.default_rng([seed, index])
+    for number, (n, d, k) in enumerate(shapes, start=seed + index):
         X = kind(rng, n, d).astype([np.float32, np.float64][number % 2])
         yield X, X[rng.choice(n, k, replace=False)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._kernels.assign.assigner import FullScan
+from protomeans._kernels.assign.neighbors import search_centers
 from protomeans._kernels.core import distances
 from protomeans._kernels.core.rows import Rows, SlicedRows
 from protomeans._kernels.core.sums import ClusterSums
@@ -18,7 +19,7 @@ from protomeans._kernels.moves.moving_means import DenseMeans
 from protomeans._machine import require_memory
 from protomeans._sources import budget
 from protomeans._sources.float_range import check_underflow, finite, nonfinite_value_error, overflow_error
-from protomeans._sources.packings import ONE_SCAN, Packings
+from protomeans._sources.packings import ONE_SCAN, Packings, Use
 from protomeans._sources.refill import refilled_labels
 from protomeans._sources.seed_filters import MOST_CANDIDATES, GreedyChoice
 from protomeans._sources.seeder import DistanceSeeder
@@ -89,6 +90,15 @@ class DenseSource:
         except FloatingPointError:
             raise self.nonfinite_error() from None
         return labels
+
+    def neighbors(self, centers: Floats, count: int, prices: Doubles | None = None) -> tuple[Labels, Doubles]:
+        try:
+            codebook = self.packings.codebook(centers, Use(1, count, 1), whole_rows=True)
+        except FloatingPointError:
+            raise self.nonfinite_error() from None
+        labels, squared = search_centers(codebook, count, prices)
+        self.finite(squared.max())
+        return labels, squared
 
     def distances(self, centers: Floats, labels: Labels) -> Doubles:
         squared = distances.own_distances(self.rows, centers, labels)

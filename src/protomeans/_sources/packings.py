@@ -56,7 +56,7 @@ class Packings:
         """Say how much work will follow the next use, and so help to pay for the axes."""
         self._later_cycles = cycles
 
-    def codebook(self, centers: Floats, use: Use) -> Codebook:
+    def codebook(self, centers: Floats, use: Use, whole_rows: bool = False) -> Codebook:
         """These centres, loaded in the format that serves this use best."""
         rows, k = self.rows, len(centers)
         best = self._load(Packing(rows), centers)
@@ -67,7 +67,7 @@ class Packings:
 
         options = [(name, 0) for name in ("shorts", "bytes") if name != best.packing.format]
         hopes = {option: self._cycles(*option, k, use, Leftovers()) for option in options}
-        counts = self.axis_counts(rows.n_rows * min(least, *hopes.values()))
+        counts = [] if whole_rows else self.axis_counts(rows.n_rows * min(least, *hopes.values()))
         hopes |= {("heads", count): self._cycles("heads", count, k, use, Leftovers(1)) for count in counts}
         for (name, count), hope in sorted(hopes.items(), key=lambda item: item[1]):
             if hope >= _CLEAR_GAIN * least:
@@ -111,7 +111,9 @@ class Packings:
         packed_bytes = {"floats": 4, "shorts": 2, "bytes": 1, "heads": 2}[name] * d + n_axes
         # A row that was not packed just now must come from memory for its recheck.
         fetching = 0 if use.n_packings >= use.n_reads else 100 + d / 2
-        leftovers = left.rescored * (40 + d / 10) + left.rechecks * (60 + fetching) + left.measured * (20 + d / 2)
+        leftovers = (
+            left.rescored * (40 + d / 10) + left.rechecks * (60 + fetching) + left.measured * (20 + d / 2)
+        )
         scoring = use.n_scans * k * self.pair_cycles(name, n_axes)
         return use.n_packings * packing + use.n_reads * (packed_bytes / 8 + leftovers) + scoring
 

@@ -14,7 +14,13 @@ import numpy as np
 
 from protomeans._arrays import Doubles, Floats
 from protomeans._kernels.assign.packing import MAX_BYTE_FEATURES, Packing
-from protomeans._kernels.seeding.filters import MAX_FEATURES, CascadeFilter, PanelFilter, SeedFilter, SketchFilter
+from protomeans._kernels.seeding.filters import (
+    MAX_FEATURES,
+    CascadeFilter,
+    PanelFilter,
+    SeedFilter,
+    SketchFilter,
+)
 from protomeans._kernels.seeding.greedy import SeedDistances
 from protomeans._sources.packings import Packings
 from protomeans._sources.principal_axes import all_pairs
@@ -87,8 +93,13 @@ class GreedyChoice:
         per_mark, slots = 60 + d / 4, n_candidates + 1.5
         costs = {None: 0.85 * sketch, 0: np.inf}
         if d <= room:
-            costs[0] = max(slots * packings.pair_cycles("bytes"), d / 4.5) + n_candidates * per_mark * 20 / self.n_seeds
-        counts = [count for count in packings.axis_counts(n * self.n_seeds * min(costs.values())) if count <= room]
+            costs[0] = (
+                max(slots * packings.pair_cycles("bytes"), d / 4.5)
+                + n_candidates * per_mark * 20 / self.n_seeds
+            )
+        counts = [
+            count for count in packings.axis_counts(n * self.n_seeds * min(costs.values())) if count <= room
+        ]
         for count, share in zip(counts, self._marked_shares(counts), strict=True):
             scan = max(slots * packings.pair_cycles("heads", count), (count + 20) / 4.5)
             projecting = count * packings.pair_cycles("shorts") / self.n_seeds

@@ -134,6 +134,12 @@ class Source(BasicSource, Protocol):
     def nearest(self, centers: Floats) -> Labels:
         """Each row's nearest centre by the canonical distance, the lowest on a tie."""
 
+    def neighbors(self, centers: Floats, count: int, prices: Doubles | None = None) -> tuple[Labels, Doubles]:
+        """Each row's `count` nearest centres in order, the lowest first on a tie, and the squared distances.
+
+        With `prices`, finite and one for each centre, the order is that of squared distance plus price.
+        """
+
     def distances(self, centers: Floats, labels: Labels) -> Doubles:
         """Each row's canonical squared distance to the centre that its label names."""
 

@@ -21,6 +21,7 @@ from protomeans._sources.seeder import DistanceSeeder
 from protomeans._sources.source import DEFAULT_SETTINGS, Moments, Settings, row_weights, whole_moments
 
 _BLOCK_ROWS = 1 << 12
+_BLOCK_DISTANCES = 1 << 20
 _FEWER_FEATURES = "Centres are dense: use fewer clusters, or drop the features that no row uses."
 
 
@@ -58,6 +59,21 @@ class SparseSource:
         with _overflow_refused():
             SparseNearest(self.rows, len(centers), labels).assign(SparseCenters(self.rows, centers))
         return labels
+
+    def neighbors(self, centers: Floats, count: int, prices: Doubles | None = None) -> tuple[Labels, Doubles]:
+        labels, squared = np.empty((self.n_rows, count), np.int32), np.empty((self.n_rows, count))
+        # Each block reads all the centres, so it may be as large as they are.
+        step = max(_BLOCK_DISTANCES, centers.size // 3) // len(centers) + 1
+        for start in range(0, self.n_rows, step):
+            part = slice(start, start + step)
+            with _overflow_refused(), np.errstate(over="ignore"):
+                block = SparseCenters(SparseSource(self.X[part], None, self.settings).rows, centers)
+                table = block.all_distances(np.dtype(np.float64), squared=True)
+                keys = table if prices is None else table + prices
+            labels[part] = np.argsort(keys, axis=1, kind="stable")[:, :count]
+            squared[part] = np.take_along_axis(table, labels[part], axis=1)
+        finite(squared.max())
+        return labels, squared
 
     def distances(self, centers: Floats, labels: Labels) -> Doubles:
         with _overflow_refused():

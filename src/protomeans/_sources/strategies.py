@@ -164,7 +164,9 @@ class BoundEachBlock(Strategy):
     def make_kernel(self) -> Assigner:
         job = self.job
         codebook = job.packings.codebook(job.centers, Use(1, 25, 4))
-        return BlockBounds(codebook, job.labels, self._distances, self._block_size(codebook.packing), job.spare_bytes)
+        return BlockBounds(
+            codebook, job.labels, self._distances, self._block_size(codebook.packing), job.spare_bytes
+        )
 
     def assign(self) -> None:
         """The first step only finds the labels and distances by which the rows are then sorted."""

@@ -11,6 +11,7 @@ from protomeans._algorithms.seeding.starts import plusplus_rows
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
 from protomeans._public import public_in
+from protomeans._sources.source import Source
 from protomeans._validation.arrays import as_real_array, check_indices
 from protomeans._validation.data import make_source
 from protomeans._validation.parameters import (
@@ -105,18 +106,66 @@ def assign(
     --------
     centroids : Averages the rows of each cluster.
     kmeans_plusplus : Chooses starting centres.
+    nearest_centers : Finds each row's several nearest centres.
     protomeans.vq.vq : Finds each observation's nearest code.
     """
     return_distance = check_flag("return_distance", return_distance)
     source = make_source(X, n_threads=n_threads)
+    table = _check_centers(X, source, centers)
+    labels = source.nearest(table)
+    return (labels, np.sqrt(source.distances(table, labels))) if return_distance else labels
+
+
+@public_in("protomeans")
+def nearest_centers(
+    X: Any, centers: ArrayLike, m: int, *, n_threads: int | None = None
+) -> tuple[Labels, Doubles]:
+    """Find each row's m nearest centres exactly: the nearest first, and the lowest on a tie.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+    centers : array-like of shape (n_clusters, n_features)
+    m : int
+        From 1 to n_clusters.
+    n_threads : int, optional
+
+    Returns
+    -------
+    labels : int32 ndarray of shape (n_samples, m)
+        The first column is what `assign` returns.
+    distances : float64 ndarray of shape (n_samples, m)
+        The Euclidean distances, not squared, to those centres.
+
+    See Also
+    --------
+    assign : Labels each row with its nearest centre.
+
+    Examples
+    --------
+    >>> from protomeans import nearest_centers
+    >>> nearest_centers([[4.0]], [[0.0], [5.0], [7.0]], 2)
+    (array([[1, 2]], dtype=int32), array([[1., 3.]]))
+    """
+    m = check_integer("m", m)
+    source = make_source(X, n_threads=n_threads)
+    table = _check_centers(X, source, centers)
+    if m > len(table):
+        raise ValueError(f"m={m} is more than the {len(table)} centres. Ask for at most {len(table)}.")
+    remedy = "Lower m, or pass X a part at a time."
+    require_memory(12 * source.n_rows * m, f"The {m:,} nearest centres of {source.n_rows:,} rows", remedy)
+    labels, squared = source.neighbors(table, m)
+    return labels, np.sqrt(squared, out=squared)
+
+
+def _check_centers(X: Any, source: Source, centers: ArrayLike) -> Floats:
     check_same_columns(X, centers, "centers")
     table = check_given_centers(centers, "centers")
     if table.shape[1] != source.n_features:
         raise ValueError(
             f"X has {source.n_features} features, but centers has {table.shape[1]}. Use the same columns."
         )
-    labels = source.nearest(table)
-    return (labels, np.sqrt(source.distances(table, labels))) if return_distance else labels
+    return table
 
 
 @public_in("protomeans")

@@ -51,7 +51,8 @@ cdef class Assigner:
         cdef int worker
         self.codebook, self.packing, self.rows = codebook, codebook.packing, codebook.packing.rows
         self.micro, self.max_panels = self.rows.micro, max_panels
-        self.label_array, self.labels = labels, <int32_t*>address(labels, np.int32, self.rows.n_rows)
+        if labels is not None:  # A search for several centres keeps its own results.
+            self.label_array, self.labels = labels, <int32_t*>address(labels, np.int32, self.rows.n_rows)
         self.arena = Arena()
         cdef Py_ssize_t n_scores = min(MOST_SCORES, ALL_THREADS_SCORES // self.rows.n_threads)
         self.max_slots = round_up(min(k, max(n_scores // n_rows, n_rows + FEWEST_NEW_SLOTS, min_slots)), SLOT_STEP)

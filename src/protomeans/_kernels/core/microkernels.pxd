@@ -83,6 +83,13 @@ cdef extern from "microkernels.h" nogil:
         pm_range* ahead
         Py_ssize_t n_ahead, n_rescored
 
+    ctypedef struct pm_ranks:
+        const float* floors
+        const float* ceilings
+        Py_ssize_t n_groups, depth
+        bint is_pooled
+        float error
+
     ctypedef struct pm_tally:
         Py_ssize_t n_candidates
         const float* nearest
@@ -172,6 +179,9 @@ cdef extern from "microkernels.h" nogil:
         Py_ssize_t list_survivors(const pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t pick(pm_batch*, int32_t*) noexcept nogil
         Py_ssize_t list_candidates(const pm_batch*, Py_ssize_t, int32_t*) noexcept nogil
+        Py_ssize_t rank_panel(
+            const pm_packing*, const pm_centers*, const pm_batch*, const pm_ranks*, Py_ssize_t, float*, int32_t*
+        ) noexcept nogil
 
         void tally_scores(const pm_packing*, const pm_batch*, const pm_tally*) noexcept nogil
         void sketch_panel(const pm_sketch*, Py_ssize_t, const float*, float, int32_t*) noexcept nogil

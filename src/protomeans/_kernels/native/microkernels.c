@@ -13,6 +13,7 @@
 #include "microkernels/filter.h"
 #include "microkernels/byte_scores.h"
 #include "microkernels/heads.h"
+#include "microkernels/ranks.h"
 #include "microkernels/seeding.h"
 #include "microkernels/sketch.h"
 #include "microkernels/bounds.h"
@@ -55,6 +56,7 @@ const pm_microkernels PM_TABLE = {
     .set_limits = set_limits,
     .pick = pick,
     .list_candidates = list_candidates,
+    .rank_panel = rank_panel,
     .tally_scores = tally_scores,
     .sketch_panel = sketch_panel,
     .tally_sketch = tally_sketch,

@@ -109,6 +109,14 @@ typedef struct {
     ptrdiff_t n_rescored; /* grows by the pairs that a head leaves to int16 */
 } pm_batch;
 
+/* How a search for several nearest centres bounds their keys. microkernels/ranks.h explains it. */
+typedef struct {
+    const float *floors, *ceilings; /* [centre], the spare one included */
+    ptrdiff_t n_groups, depth;
+    int is_pooled; /* whether only the least of every PM_SLOT_STEP upper bounds counts */
+    float error;   /* at least the share of a row's packed norm by which each bound may be off */
+} pm_ranks;
+
 /* Some adjacent rows, and what the candidates of k-means++ may do for them. */
 #define PM_TALLY_ROWS 1024 /* at most */
 typedef struct {
@@ -319,6 +327,13 @@ typedef struct {
      * survivors[slot / 32][lane] says whether that centre may win a row there. */
     uint32_t (*prune)(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, const float *radii,
                      uint32_t *survivors);
+
+    /* ranks.h, for whole rows */
+
+    /* Brings a scored panel's `kept` bounds, [group][depth][lane], and its limits up to date. Adds the floors to its
+     * scores, lists those within the limits as slot * PM_LANES + lane, and counts them. */
+    ptrdiff_t (*rank_panel)(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch,
+                            const pm_ranks *ranks, ptrdiff_t panel, float *kept, int32_t *pairs);
 } pm_microkernels;
 
 /* Writes the tables that this CPU can run, slowest first, and returns their number. */

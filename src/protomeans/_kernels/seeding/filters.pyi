@@ -1,4 +1,3 @@
-from protomeans._arrays import Doubles
 from protomeans._kernels.assign.packing import Packing
 
 class SeedFilter: ...

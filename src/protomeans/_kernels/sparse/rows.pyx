@@ -83,7 +83,7 @@ cdef struct Job:
     void* centers
     const int32_t* labels
     void* out
-    bint is_double
+    bint is_double, is_squared
     Py_ssize_t first  # of the centres in `group`
     double* group
     double norms[2 * PARTIALS]
@@ -118,9 +118,10 @@ cdef class SparseCenters:
         parallel_for(measure_own, &job, self.rows.n_rows, 20 * self.rows.mean_count(), self.rows.n_threads)
         return squared
 
-    def all_distances(self, dtype):
-        """The distances, not squared, of shape (n_rows, n_centers)."""
+    def all_distances(self, dtype, bint squared=False):
+        """The distances, of shape (n_rows, n_centers)."""
         cdef Job job
+        job.is_squared = squared
         cdef Py_ssize_t c, n = self.rows.n_rows, d = self.rows.n_features
         result = np.empty((n, self.n_centers), dtype)
         job.centers, job.is_double = <void*>self, result.dtype == np.float64
@@ -166,12 +167,13 @@ cdef void measure_own(void* context, Py_ssize_t begin, Py_ssize_t end, int _work
         (<double*>job.out)[i] = (<SparseCenters>job.centers).distance(&row, job.labels[i])
 
 
-cdef inline void write_root(Job* job, Py_ssize_t i, Py_ssize_t c, double squared) noexcept nogil:
+cdef inline void write_distance(Job* job, Py_ssize_t i, Py_ssize_t c, double squared) noexcept nogil:
     cdef Py_ssize_t at = i * (<SparseCenters>job.centers).n_centers + c
+    cdef double value = squared if job.is_squared else sqrt(squared)
     if job.is_double:
-        (<double*>job.out)[at] = sqrt(squared)
+        (<double*>job.out)[at] = value
     else:
-        (<float*>job.out)[at] = <float>sqrt(squared)
+        (<float*>job.out)[at] = <float>value
 
 
 cdef void measure_all(void* context, Py_ssize_t begin, Py_ssize_t end, int _worker) noexcept nogil:
@@ -181,7 +183,7 @@ cdef void measure_all(void* context, Py_ssize_t begin, Py_ssize_t end, int _work
     for i in range(begin, end):
         row = (<SparseCenters>job.centers).rows.row(i)
         for c in range((<SparseCenters>job.centers).n_centers):
-            write_root(job, i, c, (<SparseCenters>job.centers).distance(&row, c))
+            write_distance(job, i, c, (<SparseCenters>job.centers).distance(&row, c))
 
 
 cdef inline Py_ssize_t group_size(Job* job) noexcept nogil:
@@ -205,4 +207,4 @@ cdef void measure_group(void* context, Py_ssize_t begin, Py_ssize_t end, int _wo
         row = (<SparseCenters>job.centers).rows.row(i)
         (<SparseCenters>job.centers).rows.micro.sparse_distances(&row, job.group, job.norms, squared)
         for c in range(group_size(job)):
-            write_root(job, i, job.first + c, squared[c])
+            write_distance(job, i, job.first + c, squared[c])
