@@ -92,7 +92,7 @@ def test_each_room_imports_only_what_it_may():
 
 
 def test_kernels_need_no_library_but_numpy():
-    allowed = {"protomeans", "numpy", "cython", "cpython", "libc", "os"}
+    allowed = {"protomeans", "numpy", "cython", "cpython", "libc", "os", "time"}
     found = {name.split(".")[0] for path, _, name in IMPORTS if path.suffix in (".pyx", ".pxd")}
     assert found <= allowed
 

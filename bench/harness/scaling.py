@@ -26,13 +26,22 @@ def best_in_turns(calls: Sequence[Call], turns: int) -> list[float]:
     return best
 
 
-def serial_share(speed_up: float, n_threads: int) -> float:
-    """The share of one thread's time that Amdahl's law would call serial, given a measured speed-up."""
-    return float(np.clip((n_threads / speed_up - 1) / (n_threads - 1), 0, 1))
+def serial_seconds(call: Call) -> float:
+    """The time of a call outside the loops that its threads share."""
+    from protomeans._kernels.core.runtime import time_shared_work
+
+    start = time.perf_counter()
+    shared = time_shared_work(call)
+    return time.perf_counter() - start - shared
 
 
-def amdahl_speed_up(serial: float, n_threads: int) -> float:
-    return 1 / (serial + (1 - serial) / n_threads)
+def assign_seconds(n_rows: int, n_centers: int, turns: int = 2) -> float:
+    """The time of `assign` on 768 features of noise, where no filter but the bytes can help."""
+    from protomeans import assign
+
+    rng = np.random.default_rng(0)
+    X, centers = (rng.standard_normal((count, 768), np.float32) for count in (n_rows, n_centers))
+    return best_in_turns([lambda: assign(X, centers)], turns)[0]
 
 
 def tenth_and_whole_seconds(case: Case, turns: int = 3) -> list[float]:

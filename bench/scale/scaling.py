@@ -21,17 +21,17 @@ Row = dict[str, float]
 
 
 def threads(case: Case, options: argparse.Namespace) -> Row:
-    """25 iterations on one thread and on more; the serial share includes any contention for memory"""
+    """25 iterations on one thread and on more; the serial share is of the time on one thread"""
     iterate("protomeans", case.warm_up())()
     calls = [iterate("protomeans", case, n_threads=count) for count in (1, options.threads)]
     one, many = scaling.best_in_turns(calls, options.turns)
-    serial = scaling.serial_share(one / many, options.threads)
+    serial = min(scaling.serial_seconds(calls[1]) for _ in range(options.turns))
     return {
         "1 thread, s": one,
         f"{options.threads} threads, s": many,
         "speed-up": one / many,
-        "serial share": serial,
-        "Amdahl at 64": scaling.amdahl_speed_up(serial, 64),
+        "serial, s": serial,
+        "serial share": serial / one,
     }
 
 

@@ -1,5 +1,7 @@
 """Each number format of the filters under each strategy, on data that aims at its bound."""
 
+import tracemalloc
+
 import forced
 import numpy as np
 import pytest
@@ -9,7 +11,8 @@ from numpy.testing import assert_array_equal
 from reference.distance import nearest
 from tight_bounds import aligned_rounding, parallel_tails
 
-from protomeans._kernels.assign.packing import MAX_BYTE_FEATURES, Packing
+from protomeans._kernels.assign.assigner import FullScan
+from protomeans._kernels.assign.packing import MAX_BYTE_FEATURES, Codebook, Packing
 from protomeans._kernels.core.rows import Rows
 
 # Narrow bytes come in runs of at most 128 features. The last two shapes end in a shorter run.
@@ -102,6 +105,29 @@ def test_more_centres_than_a_batch_has_slots(n_distinct, name, instruction_set):
         expected = nearest(X, centers)
         for label in labellers:
             assert_array_equal(label(centers), expected)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_blocks_are_read_only_while_one_of_their_candidates_moves(name, instruction_set):
+    X = flat_spectrum(np.random.default_rng(0), 600, 9)
+    label, centers = labeller(X, name, "blocks"), X[:40].copy()
+    for _ in range(2):
+        label(centers)
+    assert label.kernel.n_pairs == 0
+    for moved in range(5):
+        centers[moved] = X[100 + moved]
+        assert_array_equal(label(centers), nearest(X, centers))
+
+
+def test_64_threads_need_little_scratch_at_65536_centres():
+    X = flat_spectrum(np.random.default_rng(0), 64, 8)
+    codebook = Codebook(Packing(Rows(X, None, 64), "bytes"), 65_536)
+    tracemalloc.start()
+    try:
+        FullScan(codebook, np.empty(len(X), np.int32), 0)
+        assert 64 * 16_000 < tracemalloc.get_traced_memory()[1] < 16 << 20
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("name", FORMATS)

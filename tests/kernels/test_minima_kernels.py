@@ -10,7 +10,7 @@ from reference import minima as reference
 from protomeans._algorithms.minibatch.batches import Stepper, one_pass
 from protomeans._algorithms.minibatch.moving_average import places_in_line
 from protomeans._algorithms.refine.ward import merged_centers
-from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.assign.neighbors import neighbors_of_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Settings
@@ -20,8 +20,8 @@ from protomeans._validation.data import make_source
 @pytest.mark.parametrize("kind", hard_data.KINDS)
 def test_neighbours_match_the_reference(kind, instruction_set):
     for count, (_, centers) in zip([1, 16, 9, 16, 2, 5, 6], hard_data.problems(kind), strict=True):
-        ids, squared = nearest_centers(centers, count, 2)
-        expected_ids, expected_squared = reference.nearest_centers(centers, count)
+        ids, squared = neighbors_of_centers(centers, count, 2)
+        expected_ids, expected_squared = reference.neighbors_of_centers(centers, count)
         assert_array_equal(ids, expected_ids)
         assert_array_equal(squared, expected_squared)
 
@@ -30,7 +30,7 @@ def test_neighbours_match_the_reference(kind, instruction_set):
 def test_neighbours_among_near_ties_twins_and_strays(d, dtype, instruction_set):
     centers = hard_data.near_ties(np.random.default_rng(0), 90, d).astype(dtype)
     centers[10:30], centers[-2:] = centers[0], [[1e30], [-1e18]]
-    np.testing.assert_equal(nearest_centers(centers, 8, 2), reference.nearest_centers(centers, 8))
+    np.testing.assert_equal(neighbors_of_centers(centers, 8, 2), reference.neighbors_of_centers(centers, 8))
 
 
 def check_step(source, X, centers, rng, hinted):
@@ -38,7 +38,7 @@ def check_step(source, X, centers, rng, hinted):
     masses = rng.integers(4, size=len(centers)).astype(float)
     near = None
     if hinted:
-        near = np.int32(np.sort(rng.integers(len(centers), size=150))), nearest_centers(centers, 3, 1)[0]
+        near = np.int32(np.sort(rng.integers(len(centers), size=150))), neighbors_of_centers(centers, 3, 1)[0]
     labels, moved, won, errors = reference.batch_step(X[rows], centers, masses, weights, near)
     ours = centers.copy()
     step = Stepper(source, len(centers)).step(rows, ours, masses, weights, near)
@@ -84,7 +84,7 @@ def test_halves_match_the_reference(container, instruction_set):
 def test_centres_that_share_neighbours_are_placed_together():
     groups = np.random.default_rng(0).permutation(60) % 6
     centers = 100 * groups[:, np.newaxis] + np.random.default_rng(1).normal(size=(60, 3))
-    places = places_in_line(nearest_centers(centers, 10, 1)[0])
+    places = places_in_line(neighbors_of_centers(centers, 10, 1)[0])
     assert sorted(places) == list(range(60))
     assert np.count_nonzero(np.diff(groups[np.argsort(places)])) == 5
 

@@ -64,6 +64,15 @@ def test_a_cascade_matches_the_reference_on_data_that_aims_at_bytes(kind, name, 
         check_steps(X, None, name, 2, np.random.default_rng(2))
 
 
+@pytest.mark.parametrize("count", [5, 6, 9, 10, 11, 15])
+def test_a_cascade_takes_any_number_of_candidates(count, instruction_set):
+    X = blobs(np.random.default_rng(0), 300, 131)
+    distances, seed_filter = started(X, None, "bytes")
+    potentials = [seeding.distances_to_seeds(X, [0, row]).sum() for row in range(1, count + 1)]
+    assert distances.choose(X[1 : count + 1], seed_filter) == np.argmin(potentials)
+    assert distances.squared.sum() == min(potentials)
+
+
 def check_second_seed(X, centers, **options):
     distances, seed_filter = started(X, None, "bytes", first_seed=centers[:1], **options)
     distances.choose(centers[1:], seed_filter)

@@ -7,7 +7,7 @@ import numpy as np
 from reference.distance import squared_distances
 
 
-def nearest_centers(centers, count):
+def neighbors_of_centers(centers, count):
     squared = squared_distances(centers, centers)
     everyone = range(len(centers))
     ids = [sorted(everyone, key=lambda c: (c != own, squared[own, c], c))[:count] for own in everyone]

@@ -113,6 +113,7 @@ class UnitRows:
         self.dtype, self.weights, self.n_bytes = flat.dtype, flat.weights, flat.n_bytes
         self.dense_rows, self.has_random_access = flat.dense_rows, flat.has_random_access
         self.nonfinite_error, self.moving_means = flat.nonfinite_error, flat.moving_means
+        self.neighbors = flat.neighbors
         self.take, self.distances, self.inertia = flat.take, flat.distances, flat.inertia
         self.moments, self.feature_summary, self.seeder = flat.moments, flat.feature_summary, flat.seeder
         # These two give flat sources. Only seedings use them, and `on_sphere` rescales what those return.

@@ -7,6 +7,7 @@ data, so each format that could win is tried on a few rows. Costs are in cycles 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from protomeans._arrays import Doubles, Floats
 from protomeans._kernels.assign.assigner import FullScan
 from protomeans._kernels.assign.packing import MAX_BYTE_FEATURES, Codebook, Packing
 from protomeans._kernels.core.rows import Rows
-from protomeans._sources.principal_axes import evened_out, principal_axes
+from protomeans._sources.principal_axes import effective_rank, evened_out, principal_axes
 
-_TRIAL_ROWS = 128
+_TRIAL_ROWS, _RANK_ROWS = 128, 64
 _CYCLES_OF_A_TRIAL = 3e5  # This is the least that one takes, in Python and in setting up.
 _SHARE_FOR_CHOOSING = 0.04  # of a job's time
 _AXIS_COUNTS = (16, 32, 48, 64, 96, 128, 192)
@@ -25,7 +26,7 @@ _CLEAR_GAIN = 0.92
 
 @dataclass(frozen=True)
 class Use:
-    """What a strategy does with the packed rows: how often it packs each, reads it, and meets every centre."""
+    """How often a strategy packs each row, reads the packed row, and scores it against every centre."""
 
     n_packings: float
     n_reads: float
@@ -42,6 +43,10 @@ class Leftovers:
     rescored: float = 0
     rechecks: float = 0
     measured: float = 0
+
+
+# A format that would not win even with these gets no trial.
+_FEWEST_LEFTOVERS = {"shorts": Leftovers(), "bytes": Leftovers(0, 0.1, 0.2), "heads": Leftovers(1.5)}
 
 
 class Packings:
@@ -66,9 +71,12 @@ class Packings:
             return best
 
         options = [(name, 0) for name in ("shorts", "bytes") if name != best.packing.format]
-        hopes = {option: self._cycles(*option, k, use, Leftovers()) for option in options}
+        hopes = {option: self._cycles(*option, k, use, _FEWEST_LEFTOVERS[option[0]]) for option in options}
         counts = [] if whole_rows else self.axis_counts(rows.n_rows * min(least, *hopes.values()))
-        hopes |= {("heads", count): self._cycles("heads", count, k, use, Leftovers(1)) for count in counts}
+        hopes |= {
+            ("heads", count): self._cycles("heads", count, k, use, _FEWEST_LEFTOVERS["heads"])
+            for count in counts
+        }
         for (name, count), hope in sorted(hopes.items(), key=lambda item: item[1]):
             if hope >= _CLEAR_GAIN * least:
                 break
@@ -79,10 +87,15 @@ class Packings:
         return best
 
     def axis_counts(self, job_cycles: float) -> list[int]:
-        """The numbers of axes that a job of this size can afford to find."""
+        """The numbers of axes that a job of this size can afford to find, and that the spectrum may repay."""
         d, known = self.rows.n_features, len(self._axes)
         most, self._later_cycles = _SHARE_FOR_CHOOSING * (job_cycles + self._later_cycles), 0.0
-        return [m for m in _AXIS_COUNTS if 2 * m <= d and (m <= known or _search_cycles(m, d) <= most)]
+        counts = [m for m in _AXIS_COUNTS if 2 * m <= d and (m <= known or _search_cycles(m, d) <= most)]
+        return [m for m in counts if 1.5 * self._rank <= m <= max(6 * self._rank, 48)]
+
+    @cached_property
+    def _rank(self) -> float:
+        return effective_rank(self.rows.sample(_RANK_ROWS), self.rows.n_threads)
 
     def heads(self, count: int, most: int) -> Packing:
         """A packing on the first `count` axes. The search is for the `most` that may be wanted later."""
@@ -99,21 +112,22 @@ class Packings:
         products, sweeps = {
             "floats": (d, 6),
             "shorts": (d * speeds["shorts"], 8),
-            "bytes": (d * speeds["bytes"], 11),
+            "bytes": (d * speeds["bytes"], 13),
             "heads": (n_axes * speeds["bytes"], 15),
         }[name]
         return (products + sweeps) / 16
 
     def _cycles(self, name: str, n_axes: int, k: int, use: Use, left: Leftovers) -> float:
         d = self.rows.n_features
-        packing = {"floats": 0.4, "shorts": 0.6, "bytes": 0.9, "heads": 0.8}[name] * d
+        packing = {"floats": 5 + 0.7 * d, "shorts": 35 + 0.8 * d, "bytes": 18 + 1.3 * d, "heads": 50 + d}[
+            name
+        ]
         packing += n_axes * (1 + self.pair_cycles("shorts"))
         packed_bytes = {"floats": 4, "shorts": 2, "bytes": 1, "heads": 2}[name] * d + n_axes
         # A row that was not packed just now must come from memory for its recheck.
         fetching = 0 if use.n_packings >= use.n_reads else 100 + d / 2
-        leftovers = (
-            left.rescored * (40 + d / 10) + left.rechecks * (60 + fetching) + left.measured * (20 + d / 2)
-        )
+        leftovers = left.rescored * (40 + d / 10) + left.rechecks * (90 + fetching)
+        leftovers += left.measured * (25 + 0.6 * d)
         scoring = use.n_scans * k * self.pair_cycles(name, n_axes)
         return use.n_packings * packing + use.n_reads * (packed_bytes / 8 + leftovers) + scoring
 

@@ -14,18 +14,32 @@ _NEGLIGIBLE = 1e-4  # A vector that keeps a smaller share of its length lies in 
 _BLOCK = 16  # vectors that are made orthogonal to the earlier ones in one product
 
 
-@np.errstate(all="ignore")
 def principal_axes(sample: Doubles, count: int, n_threads: int) -> Doubles:
     """Rough principal axes, by one step of subspace iteration. Each is orthonormal to the rest, or zero."""
-    # At one size no outlier outweighs the other rows, and a median is not drawn towards it.
-    offsets = sample - np.median(sample[:: len(sample) // 33 + 1], axis=0)
+    with np.errstate(all="ignore"):
+        directions = _directions(sample)
+        overlaps = all_pairs(directions, directions[:count], "dot", n_threads)
+        return _orthonormal(all_pairs(directions.T, overlaps.T, "dot", n_threads).T, n_threads)
+
+
+def effective_rank(sample: Doubles, n_threads: int) -> float:
+    """In about how many dimensions the rows spread. In r of them, two rows' squared cosine averages 1 / r."""
+    with np.errstate(all="ignore"):
+        directions = _directions(sample)
+        products = all_pairs(directions, directions, "dot", n_threads)
+        spread = products[np.triu_indices(len(sample), 1)].var()
+        return float(products.diagonal().mean() ** 2 / spread) if spread > 0 else 0.0
+
+
+def _directions(sample: Doubles) -> Doubles:
+    """At one length no outlier outweighs the other rows, and a median is not drawn towards it."""
+    offsets: Doubles = sample - np.median(sample[:: len(sample) // 33 + 1], axis=0)
     lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
     is_usable = (lengths > 0) & (lengths < np.inf)
     offsets[~is_usable] = 0
     offsets /= np.where(is_usable, lengths, 1)[:, np.newaxis]
     offsets -= offsets.mean(axis=0)
-    overlaps = all_pairs(offsets, offsets[:count], "dot", n_threads)
-    return _orthonormal(all_pairs(offsets.T, overlaps.T, "dot", n_threads).T, n_threads)
+    return offsets
 
 
 def evened_out(axes: Doubles, n_threads: int) -> Doubles:

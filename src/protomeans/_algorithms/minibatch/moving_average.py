@@ -17,7 +17,7 @@ from protomeans._algorithms.minibatch.batches import Stepper, one_pass
 from protomeans._algorithms.minibatch.running_means import RunningMeans, worthwhile_moves
 from protomeans._algorithms.refine.ward import cheapest_mergers
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.assign.neighbors import neighbors_of_centers
 from protomeans._kernels.core.ordering import sort_rows
 from protomeans._sources.source import Source
 
@@ -117,7 +117,7 @@ def _relocate(
     means: RunningMeans, halves: Doubles, last_labels: Labels, schedule: Schedule, n_threads: int
 ) -> Labels:
     """Move the centres that would gain more elsewhere, and return each centre's neighbours."""
-    neighbors, squared = nearest_centers(means.centers, schedule.n_neighbors, n_threads)
+    neighbors, squared = neighbors_of_centers(means.centers, schedule.n_neighbors, n_threads)
     gains = schedule.gain_factor * means.masses * np.square(halves).sum(axis=1)
     moves = worthwhile_moves(cheapest_mergers(neighbors, squared, means.masses), gains)
     means.relocate(moves, halves[moves.split])

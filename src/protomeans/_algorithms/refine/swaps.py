@@ -15,7 +15,7 @@ from numpy.random import RandomState
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.refine.ward import cheapest_mergers
 from protomeans._arrays import Floats, Labels
-from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.assign.neighbors import neighbors_of_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.source import Source
 
@@ -79,7 +79,7 @@ def _proposals(
     while True:
         moments = source.moments(labels, n_clusters)
         costs = cheapest_mergers(
-            *nearest_centers(moments.means, _FINAL_NEIGHBORS, source.n_threads), moments.weights
+            *neighbors_of_centers(moments.means, _FINAL_NEIGHBORS, source.n_threads), moments.weights
         ).costs
         errors = source.distances(moments.means, labels)
         if source.weights is not None:

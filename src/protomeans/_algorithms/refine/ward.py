@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.assign.neighbors import nearest_centers
+from protomeans._kernels.assign.neighbors import neighbors_of_centers
 
 _SPLIT_STEP = 0.25  # A new centre starts this share of the way from the old one to a row.
 _PARTNERS = 16  # A cluster's partner is sought among this many of the nearest.
@@ -55,7 +55,7 @@ def merged_centers(centers: Floats, masses: Doubles, n_clusters: int, n_threads:
     """Merge the cheapest pairs until `n_clusters` are left. A round uses each cluster once at most."""
     centers, masses = centers.copy(), masses.copy()
     while len(centers) > n_clusters:
-        mergers = cheapest_mergers(*nearest_centers(centers, 1 + _PARTNERS, n_threads), masses)
+        mergers = cheapest_mergers(*neighbors_of_centers(centers, 1 + _PARTNERS, n_threads), masses)
         alive, used = np.ones(len(centers), bool), np.zeros(len(centers), bool)
         n_spare = len(centers) - n_clusters
         for _, gone, kept in mergers.cheapest_first():

@@ -14,7 +14,7 @@ from libc.string cimport memcpy
 
 from protomeans._kernels.assign.packing cimport equip
 from protomeans._kernels.core.buffers cimport address, round_up
-from protomeans._kernels.core.microkernels cimport FLOATS, LANES, OUTLIER_OFFSET, SLOT_STEP, prefetch
+from protomeans._kernels.core.microkernels cimport BYTES, FLOATS, LANES, OUTLIER_OFFSET, SLOT_STEP, prefetch
 from protomeans._kernels.core.rows cimport ANY_ROWS
 
 
@@ -30,7 +30,8 @@ cdef Py_ssize_t panels_for_full_list(Codebook codebook) noexcept:
     cdef const pm_packing* packing = &codebook.packing.c
     cdef Py_ssize_t panel_bytes = 4 * (packing.panel_size + LANES * codebook.n_centers)
     if codebook.packing.n_axes:
-        return 1 if codebook.n_centers > 1024 else 2  # The limits are tightest where all the centres are scored at once.
+        # The limits are tightest where all the centres are scored at once.
+        return 1 if codebook.n_centers > 1024 else 2
     if panel_bytes <= 2048:
         return 8
     if panel_bytes <= 32768 and packing.format == FLOATS:
@@ -160,7 +161,9 @@ cdef class Assigner:
     cdef Py_ssize_t decide(self, Workspace* space) noexcept nogil:
         """Fill the batch's winners, and count the rows that were rechecked, which `space.positions` lists."""
         cdef Py_ssize_t i, position, n_undecided
-        if space.batch.n_slots >= LONG_LIST:
+        # Rows in their stored order choose many different centres, so few of a short list lose everywhere.
+        cdef bint few_lose = not space.order and self.packing.c.format != BYTES
+        if space.batch.n_slots >= LONG_LIST + (8 * space.count if few_lose else 0):
             self.drop_losers(space)
         n_undecided = self.micro.pick(&space.batch, space.positions)
         while n_undecided and space.positions[n_undecided - 1] >= space.count:

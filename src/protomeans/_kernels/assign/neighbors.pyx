@@ -15,7 +15,7 @@ from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for
 from protomeans._kernels.assign.packing cimport Codebook, Packing
 from protomeans._kernels.assign.panels cimport Panels
 from protomeans._kernels.core.buffers cimport address, ceil_div, doubles
-from protomeans._kernels.core.microkernels cimport LANES, OUTLIER_OFFSET, TRUST_LIMIT, pm_batch, pm_ranks
+from protomeans._kernels.core.microkernels cimport LANES, OUTLIER_OFFSET, TRUST_LIMIT, pm_batch, pm_centers, pm_ranks
 from protomeans._kernels.core.rows cimport Rows
 
 
@@ -126,7 +126,8 @@ cdef class Search(Assigner):
         cdef const float* scores = batch.scores + panel * batch.scores_stride
         cdef Py_ssize_t i, row
         cdef int32_t center
-        for i in range(self.micro.rank_panel(&self.packing.c, &self.codebook.packed, batch, &self.ranks, panel, kept, pairs)):
+        cdef const pm_centers* centers = &self.codebook.packed
+        for i in range(self.micro.rank_panel(&self.packing.c, centers, batch, &self.ranks, panel, kept, pairs)):
             row, center = panel * LANES + (pairs[i] & (LANES - 1)), batch.ids[<size_t>pairs[i] // LANES]
             if row >= space.count or center == self.codebook.n_centers:
                 continue
@@ -192,7 +193,7 @@ def search_centers(Codebook codebook not None, Py_ssize_t count, prices=None):
     return Search(codebook, count, prices).run()
 
 
-def nearest_centers(centers, Py_ssize_t count, int n_threads):
+def neighbors_of_centers(centers, Py_ssize_t count, int n_threads):
     """Each centre followed by its nearest others, at most `count` in all, and the squared distances."""
     cdef Codebook codebook = Codebook(Packing(Rows(centers, None, n_threads)), len(centers))
     codebook.load(centers)

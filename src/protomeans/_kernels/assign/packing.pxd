@@ -43,7 +43,7 @@ cdef class Codebook:
     cdef double* exact  # padded to `stride`
     cdef Py_ssize_t stride
     cdef float* norms
-    cdef float* drifts  # in packed units: at least how far each centre moved in the last `load`
+    cdef float* drifts  # in packed units: at least how far each centre moved in the last `load`, and 0 if it stayed
     cdef float* panels  # [worker] NULL unless there are bytes to make
 
     cdef void load_panel(self, Py_ssize_t panel, int worker) noexcept nogil

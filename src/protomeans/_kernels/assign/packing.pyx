@@ -113,15 +113,16 @@ cdef class Packing:
     cdef int lay_out_heads(self, axes) except -1:
         """Round the axes to int16, and find the θ of microkernels/bytes.h.
 
-        The rounded axes P have |PPᵀ - I| ≤ δ, so they are within δ / (2 - δ) of orthonormal ones. An int16 row is within
-        η|x| of the true one. Its products with P are exact, and 2⁻²³(d + 8) covers their scaling and the sums of squares.
+        The rounded axes P have |PPᵀ - I| ≤ δ, so they are within δ / (2 - δ) of orthonormal ones. An int16 row is
+        within η|x| of the true one. Its products with P are exact, and 2⁻²³(d + 8) covers their scaling and the sums
+        of squares.
         """
         cdef Py_ssize_t m = len(axes), d = self.rows.n_features, worker, axis
         if np.shape(axes) != (m, d) or m == 0 or not np.abs(axes).max() <= 1.01:
             raise ValueError(f"The axes must be unit vectors of {d} features.")
         codes = np.rint(np.multiply(axes, CODE_NORM, dtype=np.float64, order="C"))
-        excess = Columns(codes, "dot", self.rows.n_threads).padded_values(codes)[:, :m] / CODE_NORM**2 - np.diag(codes.any(axis=1))
-        cdef double delta = sqrt(np.square(excess).sum())
+        products = Columns(codes, "dot", self.rows.n_threads).padded_values(codes)[:, :m] / CODE_NORM**2
+        cdef double delta = sqrt(np.square(products - np.diag(codes.any(axis=1))).sum())
         if not delta < 2.0**-5:
             raise ValueError("The axes must be orthonormal, but for any that are zero.")
 
@@ -133,7 +134,8 @@ cdef class Packing:
         n_words, words = self.shorts.n_words, np.zeros((m + 1, self.shorts.center_size, 2), np.int16)
         words[:m, :n_words, 0], words[:m, : d - n_words, 1] = codes[:, :n_words], codes[:, n_words:]
         self.axis_words, self.axes.words = words, <float*>address(words, np.int16, words.size)
-        self.axes.steps, self.axes.offsets = <float*>self.arena.empty(4 * (m + 1)), <float*>self.arena.zeros(4 * (m + 1))
+        self.axes.steps = <float*>self.arena.empty(4 * (m + 1))
+        self.axes.offsets = <float*>self.arena.zeros(4 * (m + 1))
         for axis in range(m + 1):
             self.axes.steps[axis] = 1 / CODE_NORM
         self.projections = <pm_batch*>self.arena.zeros(sizeof(pm_batch) * self.rows.n_threads)
@@ -308,19 +310,27 @@ cdef class Codebook:
         cdef int32_t old = c
         cdef double squared = 0, drift
         cdef double* exact = self.exact + c * self.stride
-        self.packing.rows.micro.distances(
-            self.centers.locate(&c, 1, worker), self.centers.is_double, self.centers.n_features,
-            self.exact, &old, 1, &squared,
-        )
+        cdef const void** row = self.centers.locate(&c, 1, worker)
+        cdef Py_ssize_t d = self.centers.n_features
+        self.packing.rows.micro.distances(row, self.centers.is_double, d, self.exact, &old, 1, &squared)
         # The factor covers this rounding and that of the bound it is taken from; the term, all underflow.
         drift = sqrt(squared) * self.packing.c.scale * (1 + 2.0**-19) + 2.0**-45
         self.drifts[c] = drift if drift < FAR else FAR
+        if squared == 0 and equals(row[0], self.centers.is_double, exact, d):
+            self.drifts[c] = 0
         self.centers.read(c, exact, worker)
         self.norms[c] = self.packing.rows.micro.pack_center(
             &self.packing.shorts if self.packing.n_axes else &self.packing.c, exact,
             &self.whole if self.packing.n_axes else &self.packed, c,
             self.packing.scratch + worker * self.packing.scratch_size,
         )
+
+
+cdef bint equals(const void* row, bint is_double, const double* values, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t j, n_different = 0
+    for j in range(count):
+        n_different += values[j] != ((<const double*>row)[j] if is_double else (<const float*>row)[j])
+    return n_different == 0
 
 
 cdef void load_panels(void* codebook, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:

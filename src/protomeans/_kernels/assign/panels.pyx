@@ -1,4 +1,4 @@
-"""The packed rows of a whole table, kept between passes as far as memory allows, and otherwise packed block by block."""
+"""The packed rows of a table, kept between passes as far as memory allows, and otherwise packed block by block."""
 
 import numpy as np
 

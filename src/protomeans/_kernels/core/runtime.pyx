@@ -1,6 +1,7 @@
 """The process's one thread pool, and its choice of instruction set."""
 
 import os
+from time import perf_counter
 
 from cpython.exc cimport PyErr_CheckSignals
 
@@ -22,6 +23,8 @@ cdef double SHARING_CYCLES = 4e4  # less work than this for a thread does not re
 cdef double GRAIN_CYCLES = 3e7  # a grain stays this short, so that Ctrl-C is noticed
 cdef double GRAINS_PER_THREAD = 32
 
+cdef list shared_times = None  # While `time_shared_work` runs, each loop that threads can share adds its seconds.
+
 cdef const pm_microkernels* tables[MAX_TABLES]
 cdef int n_tables = pm_supported_microkernels(tables)
 cdef const pm_microkernels* active = tables[n_tables - 1]
@@ -42,14 +45,28 @@ cdef int parallel_for(Body body, void* context, Py_ssize_t n_items, double cycle
     cdef Py_ssize_t grain = <Py_ssize_t>(grain_cycles / max(cycles_each, 1.0)) + 1
     cdef int status
     cdef fenv_t callers_mode
+    cdef double start = 0 if shared_times is None else perf_counter()
     with nogil:
         # Another library may have set flush-to-zero. The pool's threads inherit the mode set here.
         fegetenv(&callers_mode)
         fesetenv(FE_DFL_ENV)
         status = pm_parallel_for(body, context, n_items, grain, n_threads, <int (*)() noexcept nogil>interrupted)
         fesetenv(&callers_mode)
+    if start and shared_times is not None and n_threads > 1 and n_items > grain:
+        shared_times.append(perf_counter() - start)
     # A run of short passes must notice Ctrl-C too.
     return status or PyErr_CheckSignals()
+
+
+def time_shared_work(call):
+    """The seconds that a call spends in loops which threads share. The rest of its time is serial."""
+    global shared_times
+    shared_times = []
+    try:
+        call()
+        return sum(shared_times)
+    finally:
+        shared_times = None
 
 
 def instruction_sets():

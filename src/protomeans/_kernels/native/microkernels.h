@@ -267,7 +267,8 @@ typedef struct {
 
     /* filter.h, byte_scores.h and heads.h */
 
-    /* Fills the scores from `first_slot` on, and brings `best` up to date. Heads also write `limits` and `winners`. */
+    /* Fills the scores from `first_slot` on, and brings `best` up to date. Heads also write `limits` and `winners`.
+     * Plain bytes need no padding of a list that can be made up of fours and fives. */
     void (*score)(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot);
     /* The same for quantized rows that are still in `lines`, against all centres in order. Of the panels it needs
      * only the norms and steps. Eight more `lines` must follow the batch's, to be prefetched. */

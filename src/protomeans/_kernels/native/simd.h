@@ -41,6 +41,13 @@
 #define UNROLL
 #endif
 
+/* A hot loop that shares a function with others loses its registers to them. */
+#if defined(__GNUC__) || defined(__clang__)
+#define OUT_OF_LINE static __attribute__((noinline))
+#else
+#define OUT_OF_LINE static
+#endif
+
 #if defined(PM_HAS_AVX512) || defined(PM_HAS_AVX512VNNI)
 #include "simd/avx512.h"
 #elif defined(PM_HAS_AVX2) || defined(PM_HAS_AVXVNNI)

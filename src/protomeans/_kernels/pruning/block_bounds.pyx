@@ -2,10 +2,10 @@
 
 Let r(x) be a row's upper bound. A block's gap to centre c is at most d(x, c) - r(x) for all its rows, so while it is
 positive, c wins none of them. It is used up by the way that c has `traveled`, and by what the block's upper bounds have
-`grown`. Both are running totals, so a gap is stored as an expiry, the sum at which it runs out, and a step only reads it.
+`grown`. Both are running totals, so a gap is stored as an expiry: the sum at which it runs out. A step only reads it.
 
 The growth is measured on the centres that have expired, which include the rows' own. A block that belongs to one centre
-is not even read while that centre's drift stays below the other gaps.
+is not even read while that centre's drift stays below the other gaps, nor is one whose candidates have all stayed put.
 """
 
 from cython cimport final
@@ -87,12 +87,26 @@ cdef class BlockBounds(SortedScan):
                 self.start(block, space)
             expected = sum_above(self.grown[block], reach * self.eagerness)
             count = self.list_expired(block, NAN, expected, listed)
-            if count > 1 or (
-                self.eagerness < 1 and self.list_expired(block, expected, sum_above(self.grown[block], reach), listed + 1)
-            ):
+            if self.may_change(block, listed, count, expected, sum_above(self.grown[block], reach)):
                 self.relabel(block, space, listed, count, expected)
                 self.note_moves(space, block * self.block_rows, self.block_rows, &moved)
         self.write_back(&moved)
+
+    cdef inline bint may_change(
+        self, Py_ssize_t block, int32_t* listed, Py_ssize_t count, float expected, float at_most
+    ) noexcept nogil:
+        """Whether a block has two candidates, and one has moved. Its own centres are among the `count` listed."""
+        if count > 1 and self.any_moved(listed, count):
+            return True
+        if self.eagerness < 1:
+            count += self.list_expired(block, expected, at_most, listed + count)
+        return count > 1 and self.any_moved(listed, count)
+
+    cdef inline bint any_moved(self, const int32_t* ids, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i = 0
+        while self.started and i < count and self.codebook.drifts[ids[i]] == 0:
+            i += 1
+        return i < count
 
     cdef inline Py_ssize_t list_expired(self, Py_ssize_t block, float above, float grown, int32_t* ids) noexcept nogil:
         return self.micro.list_expired(

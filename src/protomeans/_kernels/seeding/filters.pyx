@@ -12,7 +12,8 @@ from protomeans._kernels.assign.packing cimport Codebook, Packing, equip, laid_o
 from protomeans._kernels.assign.panels cimport Panels, look_ahead
 from protomeans._kernels.core.buffers cimport Arena, ceil_div, round_up
 from protomeans._kernels.core.microkernels cimport (
-    BYTES, CODE_NORM, FLOATS, LANES, SHORTS, ROW_LIMIT, SKETCH_FEATURES, TALLY_ROWS, pm_batch, pm_grid, pm_sketch, pm_tally,
+    BYTES, CODE_NORM, FLOATS, LANES, ROW_LIMIT, SHORTS, SKETCH_FEATURES, SLOT_STEP, TALLY_ROWS, pm_batch, pm_grid,
+    pm_sketch, pm_tally,
 )
 from protomeans._kernels.core.runtime cimport parallel_for
 
@@ -174,7 +175,8 @@ cdef class Sketch:
             self.c.candidates.offsets = <float*>self.candidate_arena.empty(4 * n)
             self.n_slots = n
         for c in range(n):
-            self.micro.pack_center(&self.coding, candidates.exact + c * candidates.stride, &self.c.candidates, c, self.scratch)
+            center = candidates.exact + c * candidates.stride
+            self.micro.pack_center(&self.coding, center, &self.c.candidates, c, self.scratch)
         return 0
 
 
@@ -204,7 +206,8 @@ cdef class CascadeFilter(SeedFilter):
         self.stored, self.stored.whole, self.stored.panel_size = coarse.c, NULL, coarse.head_size or coarse.c.panel_size
         self.panels = <float*>self.arena.empty(4 * self.sketch.c.n_panels * self.stored.panel_size)
         self.words = <int32_t*>self.arena.empty(4 * packing.rows.n_threads * LANES * self.sketch.c.n_words)
-        parallel_for(fill_panels, <void*>self, self.sketch.c.n_panels, (coarse.n_axes + 32.0) * d, packing.rows.n_threads)
+        cdef double cycles = (coarse.n_axes + 32.0) * d
+        parallel_for(fill_panels, <void*>self, self.sketch.c.n_panels, cycles, packing.rows.n_threads)
 
     cdef void fill(self, Py_ssize_t panel, int worker) noexcept nogil:
         cdef const float* lines = self.floats.fetch(panel, worker)
@@ -216,7 +219,8 @@ cdef class CascadeFilter(SeedFilter):
             for word in range(n_words):
                 by_rows[lane * n_words + word] = words[word * LANES + lane]
 
-        cdef const void** pointers = self.coarse.rows.locate_run(first, min(LANES, self.coarse.rows.n_rows - first), worker)
+        cdef Py_ssize_t count = min(LANES, self.coarse.rows.n_rows - first)
+        cdef const void** pointers = self.coarse.rows.locate_run(first, count, worker)
         cdef float* stored = self.panels + panel * self.stored.panel_size
         if self.coarse.n_axes:
             self.coarse.pack_head(pointers, self.coarse.rows.is_double, stored, worker)
@@ -228,6 +232,9 @@ cdef class CascadeFilter(SeedFilter):
         if self.candidates is None or self.candidates.n_centers != n:
             self.candidates, self.candidate_arena = None, Arena()
             self.batches = new_batches(self.candidate_arena, self.packing.rows.n_threads, CASCADE_PANELS, n)
+            if n >= 5 * (n % SLOT_STEP):  # Then the microkernel needs no spare centres.
+                for worker in range(self.packing.rows.n_threads):
+                    self.batches[worker].n_slots = n
             self.candidates = Codebook(self.coarse, n)
         self.candidates.load(candidates.centers.array)
         return self.sketch.encode(candidates)

@@ -110,8 +110,9 @@ cdef class SeedDistances:
         Raises FloatingPointError if the sum of w·D is not finite.
         """
         chosen = self.try_all(candidates, seed_filter)
+        cdef double cycles = 8.0 + 8.0 * BLOCK / (self.n_seeds + 1)
         if self.label_of:
-            parallel_for(label_blocks, <void*>self, self.n_blocks, 8.0 + 8.0 * BLOCK / (self.n_seeds + 1), self.rows.n_threads)
+            parallel_for(label_blocks, <void*>self, self.n_blocks, cycles, self.rows.n_threads)
         self.n_seeds += 1
         return chosen
 

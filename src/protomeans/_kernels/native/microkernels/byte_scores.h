@@ -26,11 +26,6 @@ INLINE void fetch_lines(fetcher *ahead) {
     }
 }
 
-/* `wide` vectors of rows that start at `lanes`, with the panels' stride between every PM_LANES of them. */
-INLINE const float *vector_at(const float *lanes, ptrdiff_t panel_size, int v) {
-    return lanes + v * WIDTH / PM_LANES * panel_size + v * WIDTH % PM_LANES;
-}
-
 INLINE void add_word(const float *lanes, ptrdiff_t panel_size, const float *const *words, ptrdiff_t at, int wide,
                      int tall, vint sums[MOST][MOST]) {
     vint rows[MOST];
@@ -73,9 +68,9 @@ INLINE void byte_dots(const pm_packing *packing, const float *lanes, const float
 
 /* Whole rows lower `best` by their upper scores. Heads, whose upper scores are of little use, lower it by their lower
  * ones, and note the first slot of the block that did so. */
-INLINE void score_byte_block(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, fetcher *ahead, ptrdiff_t slot,
-                             ptrdiff_t row, int is_head, int one_run, int wide, int tall) {
-    const float *lanes = lanes_of(packing, batch, row), *words[MOST], *next[MOST];
+INLINE void score_byte_block(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, fetcher *ahead,
+                             ptrdiff_t slot, ptrdiff_t row, int is_head, int one_run, int wide, int tall) {
+    const float *lanes = lanes_of(packing, batch, row), *words[MOST], *next[MOST] = {0};
     ptrdiff_t next_slot = slot + 2 * tall <= batch->n_slots ? slot + tall : slot;
     vint dots[MOST][MOST];
     UNROLL for (int c = 0; c < tall; c++) {
@@ -104,8 +99,11 @@ INLINE void score_byte_block(const pm_packing *packing, const pm_centers *center
     }
 }
 
-INLINE void score_byte_slots(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, fetcher *ahead, ptrdiff_t first,
-                             ptrdiff_t end, ptrdiff_t row, int is_head, int one_run, int wide) {
+INLINE void score_byte_slots(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, fetcher *ahead,
+                             ptrdiff_t first, ptrdiff_t end, ptrdiff_t row, int is_head, int one_run, int wide) {
+    for (; !is_head && (end - first) % PM_SLOT_STEP; first += 5) {
+        score_byte_block(packing, centers, batch, ahead, first, row, is_head, one_run, wide, 5);
+    }
     for (; REGISTERS >= 32 && wide <= 2 && first + 8 <= end; first += 8) {
         score_byte_block(packing, centers, batch, ahead, first, row, is_head, one_run, wide, 8);
     }
@@ -119,8 +117,9 @@ INLINE void score_bytes(const pm_packing packing, const pm_centers centers, pm_b
     enum { WIDEST = REGISTERS >= 32 && WIDTH == 4 ? 4 : 2 };
     ptrdiff_t n_rows = batch.n_panels * PM_LANES, span = (CENTER_BLOCK_BYTES / 32 / packing.center_size + 1) * 8;
     fetcher ahead = start_fetching(&batch, (batch.n_slots - first_slot) * n_rows * packing.n_runs / (REGISTERS / 2 * WIDTH));
-    for (ptrdiff_t first = first_slot; first < batch.n_slots; first += span) {
-        ptrdiff_t end = first + span < batch.n_slots ? first + span : batch.n_slots, row = 0;
+    for (ptrdiff_t first = first_slot, end; first < batch.n_slots; first = end) {
+        ptrdiff_t row = 0;
+        end = first + span + 16 <= batch.n_slots ? first + span : batch.n_slots;
         for (; row + WIDEST * WIDTH <= n_rows; row += WIDEST * WIDTH)
             score_byte_slots(&packing, &centers, &batch, &ahead, first, end, row & -(WIDEST * WIDTH), is_head, one_run, WIDEST);
         if (WIDTH == PM_LANES && row < n_rows)

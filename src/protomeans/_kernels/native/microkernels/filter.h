@@ -15,6 +15,11 @@ INLINE const float *lanes_of(const pm_packing *packing, const pm_batch *batch, p
     return batch->panels + (size_t)row / PM_LANES * (size_t)packing->panel_size + (size_t)row % PM_LANES;
 }
 
+/* Vector v of a register block whose rows start at `lanes`. The block starts at a multiple of its width. */
+INLINE const float *vector_at(const float *lanes, ptrdiff_t panel_size, int v) {
+    return lanes + v * WIDTH / PM_LANES * panel_size + v * WIDTH % PM_LANES;
+}
+
 INLINE vfloat norms_of(const pm_packing *packing, const pm_batch *batch, ptrdiff_t row) {
     return load(lanes_of(packing, batch, row) + norms_at(packing));
 }
@@ -40,7 +45,7 @@ INLINE void score_block(const pm_packing *packing, const pm_centers *centers, co
     const int32_t *ids = batch->ids + slot;
     const float *lanes[MOST], *words[MOST];
     vfloat scores[MOST][MOST];
-    UNROLL for (int v = 0; v < wide; v++) lanes[v] = lanes_of(packing, batch, row + v * WIDTH);
+    UNROLL for (int v = 0; v < wide; v++) lanes[v] = vector_at(lanes_of(packing, batch, row), packing->panel_size, v);
     UNROLL for (int c = 0; c < tall; c++) words[c] = centers->words + ids[c] * packing->center_size;
 
     ptrdiff_t at = 0;

@@ -102,13 +102,23 @@ static void rescore_panel(const pm_packing *packing, const pm_centers *centers, 
     for (ptrdiff_t i = 0; i < n_leaders; i++) panel.scores[leaders[i]] = leading[i];
 }
 
-static void score_heads(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
+#define SCORER(name, body, ...) \
+    OUT_OF_LINE void name(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch, ptrdiff_t first_slot) { \
+        body(*packing, *centers, *batch, first_slot, __VA_ARGS__); \
+    }
+SCORER(score_floats, score_from, 0)
+SCORER(score_shorts, score_from, 1)
+SCORER(score_short_rows, score_bytes, 0, 1)
+SCORER(score_long_rows, score_bytes, 0, 0)
+SCORER(score_short_heads, score_bytes, 1, 1)
+SCORER(score_long_heads, score_bytes, 1, 0)
+
+OUT_OF_LINE void score_heads(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
     ptrdiff_t n_rows = batch->n_panels * PM_LANES;
     pm_batch heads = *batch;
     heads.best = batch->row_scratch;
     for (ptrdiff_t row = 0; row < n_rows; row += WIDTH) store(heads.best + row, splat(INFINITY));
-    if (packing->n_runs == 1) score_bytes(*packing, *centers, heads, first_slot, 1, 1);
-    else score_bytes(*packing, *centers, heads, first_slot, 1, 0);
+    (packing->n_runs == 1 ? score_short_heads : score_long_heads)(packing, centers, &heads, first_slot);
     for (ptrdiff_t row = 0; row < n_rows && first_slot < batch->n_slots; row += PM_LANES)
         rescore_panel(packing, centers, batch, row, first_slot);
 }
@@ -116,9 +126,8 @@ static void score_heads(const pm_packing *packing, const pm_centers *centers, pm
 static void score(const pm_packing *packing, const pm_centers *centers, pm_batch *batch, ptrdiff_t first_slot) {
     for (ptrdiff_t row = 0; first_slot == 0 && row < batch->n_panels * PM_LANES; row += WIDTH)
         store(batch->best + row, splat(INFINITY));
-    if (packing->format == PM_FLOATS) score_from(*packing, *centers, *batch, first_slot, 0);
-    else if (packing->format == PM_SHORTS) score_from(*packing, *centers, *batch, first_slot, 1);
+    if (packing->format == PM_FLOATS) score_floats(packing, centers, batch, first_slot);
+    else if (packing->format == PM_SHORTS) score_shorts(packing, centers, batch, first_slot);
     else if (packing->whole) score_heads(packing, centers, batch, first_slot);
-    else if (packing->n_runs == 1) score_bytes(*packing, *centers, *batch, first_slot, 0, 1);
-    else score_bytes(*packing, *centers, *batch, first_slot, 0, 0);
+    else (packing->n_runs == 1 ? score_short_rows : score_long_rows)(packing, centers, batch, first_slot);
 }
