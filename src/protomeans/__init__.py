@@ -13,6 +13,7 @@ _EXPORTS = {
     "KSelection": "_estimators.flat.selection",
     "KernelKMeans": "_estimators.kernel.kernel_kmeans",
     "LBG": "_estimators.flat.lbg",
+    "LargeKMeans": "_estimators.flat.large",
     "MiniBatchKMeans": "_estimators.flat.mini_batch",
     "PrototypeClassifier": "_estimators.classifiers.prototype_classifier",
     "PrototypeClassifierCV": "_estimators.classifiers.prototype_classifier_cv",
@@ -40,6 +41,7 @@ if _typing.TYPE_CHECKING:
     )
     from protomeans._estimators.flat.kmeans import KMeans as KMeans
     from protomeans._estimators.flat.kmeans import k_means as k_means
+    from protomeans._estimators.flat.large import LargeKMeans as LargeKMeans
     from protomeans._estimators.flat.lbg import LBG as LBG
     from protomeans._estimators.flat.mini_batch import MiniBatchKMeans as MiniBatchKMeans
     from protomeans._estimators.flat.selection import KSelection as KSelection

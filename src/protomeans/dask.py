@@ -4,5 +4,6 @@ This module needs Dask: ``pip install "protomeans[dask]"``.
 """
 
 from protomeans._estimators.dask.kmeans import KMeans
+from protomeans._estimators.dask.large import LargeKMeans
 
-__all__ = ["KMeans"]
+__all__ = ["KMeans", "LargeKMeans"]

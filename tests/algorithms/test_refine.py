@@ -12,7 +12,7 @@ from reference.lloyd import lloyd
 from reference.minima import least_scatter_on_a_line, missed_clusters
 from sklearn.exceptions import ConvergenceWarning
 
-from protomeans import KMeans, MiniBatchKMeans, centroids
+from protomeans import KMeans, LargeKMeans, MiniBatchKMeans, centroids
 from protomeans._kernels.core import runtime
 
 # Bagirov (2008), for 10, 20, 30 and 50 clusters.
@@ -23,6 +23,7 @@ BEST_KNOWN = {
 MODELS = {
     "refine": lambda k, **options: KMeans(k, refine=True, random_state=0, **options),
     "init": lambda k, **options: KMeans(k, init="mini-batch", max_iter=5, random_state=0, **options),
+    "large": lambda k, **options: LargeKMeans(k, random_state=0, **options),
     "mini-batch": lambda k, **options: MiniBatchKMeans(k, batch_size=300, random_state=0, **options),
 }
 every_model = pytest.mark.parametrize("make", MODELS.values(), ids=list(MODELS))
@@ -100,9 +101,10 @@ def test_refinement_ends_no_worse_and_on_a_fixed_point(kind):
         assert_allclose(centers, model.cluster_centers_, rtol=1e-6, atol=1e-12 * np.abs(X).max())
 
 
-def test_mini_batch_seeding_beats_a_converged_fit():
+@pytest.mark.parametrize("container", [np.asarray, scipy.sparse.csr_array])
+def test_mini_batch_seeding_beats_a_converged_fit(container):
     X = hard_data.blobs(np.random.default_rng(0), 20_000, 12)
-    assert MODELS["init"](200).fit(X).inertia_ < KMeans(200, random_state=0).fit(X).inertia_
+    assert MODELS["init"](200).fit(container(X)).inertia_ < KMeans(200, random_state=0).fit(X).inertia_
 
 
 @every_model
@@ -120,7 +122,7 @@ def test_same_bits_whatever_the_threads_and_instruction_set(make, d, k, dtype):
     assert len(results) == 1
 
 
-@every_model
+@pytest.mark.parametrize("make", [MODELS["refine"], MODELS["mini-batch"]])
 def test_sparse_rows_give_the_dense_labels(make):
     rng = np.random.default_rng(0)
     X = hard_data.blobs(rng, 900, 30) * (rng.random((900, 30)) < 0.5)

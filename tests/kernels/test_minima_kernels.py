@@ -8,9 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import minima as reference
 
 from protomeans._algorithms.minibatch.batches import Stepper, one_pass
-from protomeans._algorithms.minibatch.moving_average import places_in_line
-from protomeans._algorithms.refine.ward import merged_centers
-from protomeans._kernels.assign.neighbors import neighbors_of_centers
+from protomeans._algorithms.refine.ward import merged_centers, neighbors_of_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Settings
@@ -33,15 +31,12 @@ def test_neighbours_among_near_ties_twins_and_strays(d, dtype, instruction_set):
     np.testing.assert_equal(neighbors_of_centers(centers, 8, 2), reference.neighbors_of_centers(centers, 8))
 
 
-def check_step(source, X, centers, rng, hinted):
+def check_step(source, X, centers, rng):
     rows, weights = rng.integers(len(X), size=150), rng.integers(3, size=150) / 2
     masses = rng.integers(4, size=len(centers)).astype(float)
-    near = None
-    if hinted:
-        near = np.int32(np.sort(rng.integers(len(centers), size=150))), neighbors_of_centers(centers, 3, 1)[0]
-    labels, moved, won, errors = reference.batch_step(X[rows], centers, masses, weights, near)
+    labels, moved, won, errors = reference.batch_step(X[rows], centers, masses, weights)
     ours = centers.copy()
-    step = Stepper(source, len(centers)).step(rows, ours, masses, weights, near)
+    step = Stepper(source, len(centers)).step(rows, ours, masses, weights)
     assert_array_equal(step.labels, labels)
     assert_array_equal(step.weights, won)
     assert_allclose(step.errors, errors, rtol=1e-9)
@@ -55,15 +50,13 @@ def check_step(source, X, centers, rng, hinted):
 def test_step_matches_the_reference(kind, instruction_set):
     rng = np.random.default_rng(0)
     for X, centers in hard_data.problems(kind):
-        for hinted in False, True:
-            check_step(DenseSource(X, settings=Settings(n_threads=2)), X, centers, rng, hinted)
+        check_step(DenseSource(X, settings=Settings(n_threads=2)), X, centers, rng)
 
 
-@pytest.mark.parametrize("hinted", [False, True])
-def test_sparse_step_matches_the_reference(hinted):
+def test_sparse_step_matches_the_reference():
     rng = np.random.default_rng(1)
     X = rng.normal(size=(300, 20)) * (rng.random((300, 20)) < 0.4)
-    check_step(make_source(scipy.sparse.csr_array(X)), X, X[:40] + 0.1, rng, hinted)
+    check_step(make_source(scipy.sparse.csr_array(X)), X, X[:40] + 0.1, rng)
 
 
 @pytest.mark.parametrize("container", [np.asarray, np.float32, scipy.sparse.csr_array])
@@ -79,14 +72,6 @@ def test_halves_match_the_reference(container, instruction_set):
     assert_allclose(halves, expected)
     assert_allclose(centers, moved, rtol=1e-6)
     assert_allclose([step.weights, step.errors], [won, errors])
-
-
-def test_centres_that_share_neighbours_are_placed_together():
-    groups = np.random.default_rng(0).permutation(60) % 6
-    centers = 100 * groups[:, np.newaxis] + np.random.default_rng(1).normal(size=(60, 3))
-    places = places_in_line(neighbors_of_centers(centers, 10, 1)[0])
-    assert sorted(places) == list(range(60))
-    assert np.count_nonzero(np.diff(groups[np.argsort(places)])) == 5
 
 
 def test_a_pass_holds_each_row_as_often_as_its_weight_says():

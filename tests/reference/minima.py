@@ -14,16 +14,10 @@ def neighbors_of_centers(centers, count):
     return np.array(ids), np.take_along_axis(squared, np.array(ids), axis=1)
 
 
-def batch_step(batch, centers, masses, weights, near=None):
+def batch_step(batch, centers, masses, weights):
     """The labels, the new centres, and the weight and error that each centre won."""
     squared = squared_distances(batch, centers)
-    labels = np.zeros(len(batch), int)
-    for row in range(len(batch)):
-        candidates = range(len(centers))
-        if near is not None:
-            hints, neighbours = near
-            candidates = sorted({c for hint in hints[row // 16 * 16 :][:16] for c in neighbours[hint]})
-        labels[row] = min(candidates, key=squared[row].__getitem__)
+    labels = squared.argmin(axis=1)
     moved, won, errors = centers.astype(float), np.zeros(len(centers)), np.zeros(len(centers))
     for c in np.unique(labels[weights > 0]):
         own = labels == c

@@ -43,6 +43,14 @@ def may_copy_rows(table_bytes: int, n_rows: int, n_copied: int) -> bool:
     return 3 * n_copied <= n_rows or table_bytes * n_copied // n_rows <= _SMALL_COPY
 
 
+def most_sampled_rows(table_bytes: int, n_rows: int, line_bytes: int) -> int:
+    """How many rounded rows the search for centres may keep.
+
+    It shapes the result, so only X's size counts.
+    """
+    return (table_bytes // 2 + _BYTES_PER_ROW * n_rows + _FIXED_SPARE) // (line_bytes + _NEEDED_PER_ROW)
+
+
 def chunk_cache_bytes(worker_bytes: int, n_rows: int, row_bytes: int, memory_limit: int | None) -> int:
     """What a Dask chunk may keep between passes for each of its rows, or 0 if the chunks cannot stay."""
     beside_row = _at_most(worker_bytes, memory_limit) // n_rows - row_bytes

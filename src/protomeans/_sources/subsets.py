@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from protomeans._arrays import Indices
+from protomeans._arrays import Doubles, Indices
 from protomeans._sources import budget
 from protomeans._sources.source import Source, row_weights, whole_moments
 
@@ -24,6 +24,18 @@ def restricted(source: Source, rows: Indices) -> Source:
     if is_whole(source, rows):
         return source
     return masked(source, rows) if is_large(source, rows) else copied(source, rows)
+
+
+def drawn_by_weight(source: Source, size: int, draw: np.random.Generator) -> tuple[Indices, Doubles | None]:
+    """At most `size` different rows, ascending, and their weights in units of the source's heaviest."""
+    n_rows = source.n_rows
+    if source.weights is None or source.weights.min() == source.weights.max():
+        return np.sort(draw.choice(n_rows, size, replace=False)) if size < n_rows else np.arange(n_rows), None
+    # Priority sampling: a light row that is drawn stands for several.
+    priorities = source.weights / source.weights.max() / (1 - draw.random(n_rows))
+    threshold = np.partition(priorities, -size - 1)[-size - 1] if size < n_rows else 0
+    rows = np.flatnonzero(priorities > threshold)
+    return rows, np.maximum(source.weights[rows] / source.weights.max(), threshold)
 
 
 def is_whole(source: Source, rows: Indices) -> bool:

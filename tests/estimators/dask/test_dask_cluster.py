@@ -1,4 +1,4 @@
-"""protomeans.dask.KMeans on worker processes."""
+"""The models of protomeans.dask on worker processes."""
 
 import os
 import signal
@@ -15,7 +15,8 @@ from numpy.testing import assert_array_equal, assert_equal
 
 import protomeans
 from protomeans._estimators.base.progress import Progress
-from protomeans.dask import KMeans
+from protomeans._sources.dask import graphs
+from protomeans.dask import KMeans, LargeKMeans
 
 X = da.random.default_rng(0).normal(size=(80_000, 8), chunks=(10_000, 8))
 PARAMETERS = {"n_clusters": 33, "max_iter": 8, "tol": 0, "random_state": 0}
@@ -99,6 +100,34 @@ def test_a_killed_worker_changes_no_bit(client, monkeypatch):
     after_iteration(4, kill_a_worker, monkeypatch)
     assert_equal(outcome(KMeans(**PARAMETERS).fit(X)), expected)
     assert len(lost) >= 4
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        KMeans(1100, init="random", n_init=1, max_iter=3, random_state=0),
+        LargeKMeans(1100, max_samples=20_000, random_state=0),
+    ],
+    ids=type,
+)
+def test_many_centres_stay_out_of_the_graphs_and_outlive_their_worker(model, client, monkeypatch):
+    with dask.config.set(scheduler="synchronous"):
+        expected = outcome(model.fit(X))
+    client.wait_for_workers(2)
+    scatter, share, sent, embedded = client.scatter, graphs.share, [], []
+
+    def scatter_and_lose(*arguments, **options):
+        sent.append(futures := scatter(*arguments, **options))
+        if len(sent) == 2:
+            (worker,) = client.who_has(futures)[futures[0].key]
+            os.kill(client.run(os.getpid, workers=[worker])[worker], signal.SIGKILL)
+        return futures
+
+    monkeypatch.setattr(client, "scatter", scatter_and_lose)
+    monkeypatch.setattr(graphs, "share", lambda given, tasks: embedded.extend(given) or share(given, tasks))
+    assert_equal(outcome(model.fit(X)), expected)
+    assert len(sent) > 3
+    assert max((getattr(value, "nbytes", 0) for value in embedded), default=0) < model.cluster_centers_.nbytes
 
 
 def test_a_pool_of_processes_gives_the_same_bits():

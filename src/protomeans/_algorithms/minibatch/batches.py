@@ -13,8 +13,7 @@ from protomeans._kernels.core.rows import Rows
 from protomeans._kernels.moves.batch_step import BatchStep
 from protomeans._sources.float_range import finite
 from protomeans._sources.source import Source
-
-_PANEL_ROWS = 16  # So many consecutive rows share their candidate centres, as they do in the kernel.
+from protomeans._sources.subsets import drawn_by_weight
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,10 @@ def one_pass(source: Source, rng: RandomState) -> Indices:
     return order if counts.max() == 1 else rng.permutation(np.repeat(order, counts))
 
 
+def draw_sample(source: Source, size: int, rng: RandomState) -> tuple[Indices, Doubles | None]:
+    return drawn_by_weight(source, size, np.random.default_rng(rng.randint(1 << 31)))
+
+
 class Stepper:
     """Makes steps on batches of one source. Dense rows are read in place where that is possible."""
 
@@ -55,26 +58,22 @@ class Stepper:
         centers: Floats,
         masses: Doubles,
         weights: Doubles | None = None,
-        near: tuple[Labels, Labels] | None = None,
         halves: Doubles | None = None,
     ) -> Step:
         """Label the rows, and move each centre to the weighted mean of itself and the rows that it wins.
 
         In that mean a centre weighs its entry of `masses`, and a row its entry of `weights`, or else 1.
 
-        `near` holds a likely centre for each row, and a table of each centre's neighbours. A panel of
-        consecutive rows then chooses only among the neighbours of its rows' likely centres.
-
         `halves` holds, for each cluster, the offset from its centre to the mean of either of its two halves.
         Each is a running mean of ±(row - centre), with the sign that agrees with it, as in online 2-means.
         """
         if self.in_place is not None:
-            labels, tallies = self.in_place.step(rows, centers, masses, weights, near, halves)
+            labels, tallies = self.in_place.step(rows, centers, masses, weights, halves)
         elif (batch := self.source.subset(rows, weights)).dense_rows is not None:
             stepper = _DenseStepper(batch, batch.dense_rows, len(centers))
-            labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, near, halves)
+            labels, tallies = stepper.step(np.arange(len(rows)), centers, masses, weights, halves)
         else:
-            labels, tallies = _sparse_step(batch, centers, masses, near, halves)
+            labels, tallies = _sparse_step(batch, centers, masses, halves)
         return Step(rows, labels, *tallies)
 
 
@@ -90,12 +89,11 @@ class _DenseStepper:
         centers: Floats,
         masses: Doubles,
         weights: Doubles | None,
-        near: tuple[Labels, Labels] | None,
         halves: Doubles | None,
     ) -> tuple[Labels, Doubles]:
         self.codebook.load(centers)
         try:
-            labels = self.kernel.label(rows, *near or ())
+            labels = self.kernel.label(rows)
         except FloatingPointError:
             raise self.source.nonfinite_error() from None
         tallies = self.kernel.pull(centers, masses, weights, halves)
@@ -107,20 +105,10 @@ def _sparse_step(
     batch: Source,
     centers: Floats,
     masses: Doubles,
-    near: tuple[Labels, Labels] | None,
     halves: Doubles | None,
 ) -> tuple[Labels, Doubles]:
     """The same step as the dense kernel makes, from the calls that every source has."""
-    if near is None:
-        labels = batch.nearest(centers)
-    else:
-        hints, neighbors = near
-        panels = np.arange(batch.n_rows) // _PANEL_ROWS
-        barred = np.full((panels[-1] + 1, len(centers)), np.inf)
-        barred[panels[:, np.newaxis], neighbors[hints]] = 0
-        labels = (
-            (batch.transform(centers, np.dtype(np.float64)) + barred[panels]).argmin(axis=1).astype(np.int32)
-        )
+    labels = batch.nearest(centers)
     if halves is not None:
         _update_halves(batch, labels, centers, masses, halves)
     moments = batch.moments(labels, len(centers))

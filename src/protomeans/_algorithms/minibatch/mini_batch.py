@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import lloyd
-from protomeans._algorithms.minibatch.batches import Step, Stepper, one_pass
+from protomeans._algorithms.minibatch.batches import Step, Stepper, draw_sample, one_pass
 from protomeans._algorithms.minibatch.running_means import RunningMeans, worthwhile_moves
 from protomeans._algorithms.refine.ward import cheapest_mergers, towards
 from protomeans._algorithms.seeding.starts import Seeding
@@ -101,14 +101,15 @@ def learn_from(source: Source, means: RunningMeans, n_rows_seen: int, reassignme
     return step
 
 
-def label_and_fill(source: Source, means: RunningMeans) -> tuple[Labels, float]:
-    """The labels and the objective. A centre that would have no row is first given one."""
-    labels = source.nearest(means.centers)
-    if cluster_weights(source, labels, len(means.centers)).all():
-        return labels, source.inertia(means.centers, labels)
-    filled = lloyd(source.partition(len(means.centers)), means.centers, max_iter=1)
-    means.centers[:] = filled.centers
-    return filled.labels, filled.inertia
+def label_and_fill(source: Source, centers: Floats) -> tuple[Labels, float]:
+    """The labels and the objective. A centre that would have no row is first given one, in place."""
+    labels = source.nearest(centers)
+    if cluster_weights(source, labels, len(centers)).all():
+        return labels, source.inertia(centers, labels)
+    filled = lloyd(source.partition(len(centers)), centers, max_iter=1)
+    centers[:] = filled.centers
+    # A partition does not know how its source labels the rows that have no weight.
+    return filled.labels if source.weights is None else source.nearest(centers), filled.inertia
 
 
 def is_sound_by_sample(source: Source, centers: Floats, rng: RandomState) -> bool:
@@ -136,14 +137,7 @@ def _sample(source: Source, size: int, rng: RandomState) -> Source:
     """About `size` different rows, drawn by weight, or the whole source if it has too few."""
     if size >= source.n_rows:
         return source
-    draw = np.random.default_rng(rng.randint(1 << 31))
-    if source.weights is None or source.weights.min() == source.weights.max():
-        return source.subset(np.sort(draw.choice(source.n_rows, size, replace=False)), None)
-    # Priority sampling: a light row that is drawn stands for several.
-    priorities = source.weights / source.weights.max() / (1 - draw.random(source.n_rows))
-    threshold = np.partition(priorities, -size - 1)[-size - 1]
-    rows = np.flatnonzero(priorities > threshold)
-    return source.subset(rows, np.maximum(source.weights[rows] / source.weights.max(), threshold))
+    return source.subset(*draw_sample(source, size, rng))
 
 
 def _mean_variance(source: Source) -> float:

@@ -1,4 +1,4 @@
-"""init="mini-batch": centres that are moving averages over a few passes of mini-batches.
+"""Centres that are moving averages over a few passes of mini-batches. This search works on any source.
 
 A short memory keeps the centres moving. By the time a row comes round again its centre has forgotten it, so
 the row does not hold that centre in place as it would in Lloyd's iteration. This idea, and that of
@@ -7,6 +7,7 @@ relocating centres by the gain of a split, are those of faiss's e-means (Bessa e
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import sqrt
 
@@ -15,10 +16,8 @@ from numpy.random import RandomState
 
 from protomeans._algorithms.minibatch.batches import Stepper, one_pass
 from protomeans._algorithms.minibatch.running_means import RunningMeans, worthwhile_moves
-from protomeans._algorithms.refine.ward import cheapest_mergers
-from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.assign.neighbors import neighbors_of_centers
-from protomeans._kernels.core.ordering import sort_rows
+from protomeans._algorithms.refine.ward import cheapest_mergers, neighbors_of_centers
+from protomeans._arrays import Doubles, Floats
 from protomeans._sources.source import Source
 
 _ROWS_PER_CLUSTER = 20  # A batch aims to have this many rows for each cluster.
@@ -32,10 +31,10 @@ _RELOCATING_SHARE = 0.75  # Centres are relocated only during this first share o
 class Schedule:
     """The plan of the passes, which depends on the shape of the problem alone.
 
-    Each pass has `n_batches` batches and `n_relocations` rounds of relocating centres. After the first pass,
-    a row chooses among the `n_neighbors` centres nearest to its last one. The time for which a centre
-    remembers a row, in passes, grows from `first_memory` to `last_memory`. A centre is relocated if merging
-    its cluster costs less than `gain_factor` times what splitting another gains.
+    Each pass has `n_batches` batches and `n_relocations` rounds of relocating centres. The time for which a
+    centre remembers a row, in passes, grows from `first_memory` to `last_memory`. A centre is relocated if
+    merging its cluster with one of `n_neighbors` costs under `gain_factor` times what splitting another
+    gains.
     """
 
     n_passes: int
@@ -69,64 +68,41 @@ class Schedule:
         return max(0.0, 1 - rate / self.n_batches)
 
 
-def moving_average_centers(source: Source, n_clusters: int, rng: RandomState) -> Floats:
-    """Start from random rows, and follow the batches as the schedule says."""
+def moving_average_centers(
+    source: Source, n_clusters: int, rng: RandomState, on_pass: Callable[[float, Doubles], None]
+) -> Floats:
+    """Start from random rows, and follow the batches as the schedule says.
+
+    `on_pass` gets the mean squared distance of a pass's rows, and how many each cluster won.
+    """
     schedule = Schedule.for_shape(source.n_rows, source.n_features, n_clusters)
     n_batches, n_steps = schedule.n_batches, schedule.n_passes * schedule.n_batches
     order = one_pass(source, rng)
     means = RunningMeans.starting_at(source.take(np.resize(order[:n_clusters], n_clusters)))
     stepper = Stepper(source, n_clusters)
     halves = np.zeros(means.centers.shape)
-    last_labels = np.zeros(source.n_rows, np.int32)
-    neighbors, places = np.zeros((n_clusters, 1), np.int32), np.zeros(n_clusters, np.int32)
 
-    for count in range(n_steps):
-        n_passes, batch = divmod(count, n_batches)
-        if n_passes and not batch:
-            order = one_pass(source, rng)
-        rows = order[len(order) * batch // n_batches : len(order) * (batch + 1) // n_batches]
-        near = None
-        if n_passes:
-            hints = last_labels[rows]
-            by_place = sort_rows(places[hints], n_clusters, 1)
-            rows, near = rows[by_place], (hints[by_place], neighbors)
-        relocating = count < _RELOCATING_SHARE * n_steps and n_clusters > 1
-        means.forget(schedule.kept_share(count / n_steps))
-        step = stepper.step(
-            rows, means.centers, means.masses, near=near, halves=halves if relocating else None
-        )
-        means.remember(step)
-        last_labels[rows] = step.labels
-        if relocating and (batch + 1) * schedule.n_relocations % n_batches < schedule.n_relocations:
-            neighbors = _relocate(means, halves, last_labels, schedule, source.n_threads)
-            places = places_in_line(neighbors)
+    for n_passes in range(schedule.n_passes):
+        order = one_pass(source, rng) if n_passes else order
+        error, sizes = 0.0, np.zeros(n_clusters)
+        for batch in range(n_batches):
+            progress = (n_passes * n_batches + batch) / n_steps
+            rows = order[len(order) * batch // n_batches : len(order) * (batch + 1) // n_batches]
+            relocating = progress < _RELOCATING_SHARE and n_clusters > 1
+            means.forget(schedule.kept_share(progress))
+            step = stepper.step(rows, means.centers, means.masses, halves=halves if relocating else None)
+            means.remember(step)
+            error, sizes = error + float(step.errors.sum()) / len(order), sizes + step.weights
+            if relocating and (batch + 1) * schedule.n_relocations % n_batches < schedule.n_relocations:
+                _relocate(means, halves, schedule, source.n_threads)
+        on_pass(error, sizes)
     return means.centers
 
 
-def places_in_line(neighbors: Labels) -> Labels:
-    """Each centre's place in an order that keeps together the centres which share neighbours.
-
-    Rows sorted by it share their candidates. The keys are min-hashes: the more two lists of neighbours
-    overlap, the more likely they are to have the same lowest member.
-    """
-    keys = [neighbors[:, :count].min(axis=1) for count in (3, 8, neighbors.shape[1])]
-    return np.argsort(np.lexsort(keys)).astype(np.int32)
-
-
-def _relocate(
-    means: RunningMeans, halves: Doubles, last_labels: Labels, schedule: Schedule, n_threads: int
-) -> Labels:
-    """Move the centres that would gain more elsewhere, and return each centre's neighbours."""
+def _relocate(means: RunningMeans, halves: Doubles, schedule: Schedule, n_threads: int) -> None:
+    """Move the centres that would gain more elsewhere."""
     neighbors, squared = neighbors_of_centers(means.centers, schedule.n_neighbors, n_threads)
     gains = schedule.gain_factor * means.masses * np.square(halves).sum(axis=1)
     moves = worthwhile_moves(cheapest_mergers(neighbors, squared, means.masses), gains)
     means.relocate(moves, halves[moves.split])
     halves[moves.freed] = halves[moves.split] = halves[moves.split] / 2
-
-    renamed = np.arange(len(neighbors), dtype=np.int32)
-    renamed[moves.freed] = moves.heirs
-    last_labels[:] = renamed.take(last_labels)
-    # Until the next round, the two centres of a split list each other in the place of the farthest.
-    neighbors[moves.freed] = neighbors[moves.split]
-    neighbors[moves.freed, -1] = neighbors[moves.split, -1] = moves.freed
-    return neighbors

@@ -13,9 +13,8 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.lloyd import Clustering
-from protomeans._algorithms.refine.ward import cheapest_mergers
+from protomeans._algorithms.refine.ward import cheapest_mergers, neighbors_of_centers
 from protomeans._arrays import Floats, Labels
-from protomeans._kernels.assign.neighbors import neighbors_of_centers
 from protomeans._kernels.moves.row_moves import RowMoves
 from protomeans._sources.source import Source
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from protomeans._arrays import Doubles, Floats, Labels
-from protomeans._kernels.assign.neighbors import neighbors_of_centers
+from protomeans._sources.dense import DenseSource
+from protomeans._sources.source import Settings
 
 _SPLIT_STEP = 0.25  # A new centre starts this share of the way from the old one to a row.
 _PARTNERS = 16  # A cluster's partner is sought among this many of the nearest.
@@ -31,6 +32,17 @@ class Mergers:
             self.partners[order].tolist(),
             strict=True,
         )
+
+
+def neighbors_of_centers(centers: Floats, count: int, n_threads: int) -> tuple[Labels, Doubles]:
+    """Each centre followed by its nearest others, at most `count` in all, and the squared distances."""
+    source = DenseSource(centers, settings=Settings(n_threads))
+    ids, squared = source.neighbors(centers, max(1, min(count, len(centers))))
+    # Only equal centres can come before a centre itself, so the distances stay in place.
+    own = np.arange(len(centers))
+    is_before = ~np.logical_or.accumulate(ids == own[:, np.newaxis], axis=1)[:, :-1]
+    ids[:, 1:], ids[:, 0] = np.where(is_before, ids[:, :-1], ids[:, 1:]), own
+    return ids, squared
 
 
 def cheapest_mergers(neighbors: Labels, squared: Doubles, masses: Doubles) -> Mergers:

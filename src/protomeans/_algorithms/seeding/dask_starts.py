@@ -33,7 +33,7 @@ def parallel_plusplus(source: DaskSource, n_clusters: int, rng: RandomState) -> 
     n_rounds = 0
     while n_rounds < _ROUNDS or len(candidates) < n_clusters:
         sample = source.gather(
-            Chunk.oversample, Sample.merge, candidates, _OVERSAMPLING * n_clusters, _seed(rng)
+            Chunk.oversample, Sample.merge, candidates, _OVERSAMPLING * n_clusters, pass_seed(rng)
         )
         if finite(sample.total_cost) == 0:
             break
@@ -49,7 +49,9 @@ def parallel_plusplus(source: DaskSource, n_clusters: int, rng: RandomState) -> 
 
 def random_rows(source: DaskSource, n_clusters: int, rng: RandomState) -> Floats:
     """Rows drawn by weight without replacement. They repeat only where too few have weight."""
-    return _repeated(source.gather(Chunk.random_rows, TopRows.merge, n_clusters, _seed(rng)).rows, n_clusters)
+    return _repeated(
+        source.gather(Chunk.random_rows, TopRows.merge, n_clusters, pass_seed(rng)).rows, n_clusters
+    )
 
 
 def farthest_rows(source: DaskSource, n_clusters: int, rng: RandomState) -> Floats:
@@ -62,7 +64,7 @@ def farthest_rows(source: DaskSource, n_clusters: int, rng: RandomState) -> Floa
 
 def random_partition_means(source: DaskSource, n_clusters: int, rng: RandomState) -> Floats:
     """The means of a random labelling. A cluster that it leaves empty starts on a random row."""
-    moments = source.gather(Chunk.random_sums, Sums.merge, n_clusters, _seed(rng)).moments()
+    moments = source.gather(Chunk.random_sums, Sums.merge, n_clusters, pass_seed(rng)).moments()
     finite(moments.scatters.max())
     centers: Floats = moments.means.astype(source.dtype)
     if (empty := moments.weights == 0).any():
@@ -70,7 +72,7 @@ def random_partition_means(source: DaskSource, n_clusters: int, rng: RandomState
     return centers
 
 
-def _seed(rng: RandomState) -> list[int]:
+def pass_seed(rng: RandomState) -> list[int]:
     words: list[int] = rng.randint(2**32, size=4, dtype=np.uint32).tolist()
     return words
 

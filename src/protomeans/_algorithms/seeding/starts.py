@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.minibatch.moving_average import moving_average_centers
+from protomeans._algorithms.search.search import search_centers
 from protomeans._algorithms.seeding.plusplus import greedy_draws, plusplus, random_row
 from protomeans._arrays import Floats, Indices
 from protomeans._sources.source import BasicSource, Source, row_weights
@@ -71,7 +71,7 @@ SEEDINGS: dict[str, Seeding] = {
     "farthest": _centers_at(farthest_rows),
     "random-partition": random_partition_means,
     "uniform": uniform_points,
-    "mini-batch": moving_average_centers,
+    "mini-batch": search_centers,
 }
 
 # These spread their centres out, so one run is the default. The others are restarted.

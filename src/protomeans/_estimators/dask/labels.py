@@ -12,7 +12,7 @@ import numpy as np
 from protomeans._arrays import Floats
 from protomeans._sources.dask.arrays import graph_array, public_array
 from protomeans._sources.dask.chunk import ChunkSource
-from protomeans._sources.dask.graphs import lazy_labels
+from protomeans._sources.dask.lazy import lazy_labels
 from protomeans._sources.source import Settings
 from protomeans._validation.dask.frames import PartitionReader, is_dask_frame
 

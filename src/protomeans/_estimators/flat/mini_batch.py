@@ -217,7 +217,7 @@ class MiniBatchKMeans(FlatModel):
             "inertia_history_": descent.estimates,
         }
         if params.compute_labels or not mini_batch.is_sound_by_sample(source, means.centers, rng):
-            labels, fitted["inertia_"] = mini_batch.label_and_fill(source, means)
+            labels, fitted["inertia_"] = mini_batch.label_and_fill(source, means.centers)
             warn_of_empty_clusters(mini_batch.cluster_weights(source, labels, len(centers)))
             if params.compute_labels:
                 fitted |= {"labels_": labels, "cluster_sizes_": count_labels(labels, len(centers))}
@@ -255,7 +255,7 @@ class MiniBatchKMeans(FlatModel):
         if params.verbose:
             print_step(step)
         if is_first and not gives_centers(params.init):
-            mini_batch.label_and_fill(source, means)
+            mini_batch.label_and_fill(source, means.centers)
 
         fitted: dict[str, object] = {"inertia_history_": np.empty(0)}
         fitted |= {name: state[name] for name in _KEPT_BY_A_STEP if name in state}

@@ -15,9 +15,6 @@ from protomeans._algorithms.spherical import (
     learn_directions,
     on_sphere,
     resultant_lengths,
-    unit_centers,
-    unit_rows,
-    unit_sparse_rows,
 )
 from protomeans._arrays import Doubles, Floats
 from protomeans._estimators.base.center_model import FlatModel, run_attributes, warn_of_empty_clusters
@@ -27,11 +24,9 @@ from protomeans._estimators.base.streams import batch_attributes, print_step, re
 from protomeans._public import PublicModule
 from protomeans._sources.source import Source
 from protomeans._validation import constraints
-from protomeans._validation.arrays import check_weights
-from protomeans._validation.data import check_data, source_of
+from protomeans._validation.methods.spherical import directions_of, require_a_direction, unit_source
 from protomeans._validation.parameters import require_enough_rows
 from protomeans._validation.randomness import RandomStateLike, check_random_state
-from protomeans._validation.sparse import is_sparse
 from protomeans._validation.starts import InitLike, count_runs, gives_centers, make_seeding
 from protomeans._validation.tables.frames import check_same_columns
 
@@ -148,8 +143,8 @@ class SphericalKMeans(FlatModel):
         self
         """
         params = self._Constraints.check(self)
-        source = _unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
-        _require_a_direction(source)
+        source = unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
+        require_a_direction(source)
         require_enough_rows(params.n_clusters, source.n_rows)
         check_same_columns(X, params.init, "init")
 
@@ -196,8 +191,8 @@ class SphericalKMeans(FlatModel):
         params = self._Constraints.check(self)
         state = vars(self)
         if is_first := "cluster_centers_" not in state:
-            source = _unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
-            _require_a_direction(source)
+            source = unit_source(X, sample_weight, params.n_threads, params.memory_limit, params.algorithm)
+            require_a_direction(source)
             if not gives_centers(params.init):
                 require_enough_rows(params.n_clusters, source.n_rows)
             check_same_columns(X, params.init, "init")
@@ -210,7 +205,7 @@ class SphericalKMeans(FlatModel):
         if params.verbose:
             print_step(step)
         if is_first and not gives_centers(params.init):
-            label_and_fill(source, means)
+            label_and_fill(source, means.centers)
 
         fitted = {name: state[name] for name in _KEPT_BY_A_STEP if name in state}
         fitted |= batch_attributes(source, means.centers)
@@ -226,36 +221,15 @@ class SphericalKMeans(FlatModel):
     def _query(self, X: Any, sample_weight: ArrayLike | None = None) -> tuple[UnitRows, Floats]:
         centers = self._centers()
         self._check_feature_names(X)
-        source = _unit_source(X, sample_weight, self.n_threads, self.memory_limit)
+        source = unit_source(X, sample_weight, self.n_threads, self.memory_limit)
         self._check_n_features(source.n_features, centers.shape[1])
         return source, centers
 
     def _centers(self) -> Floats:
-        centers, is_zero = unit_centers(super()._centers())
-        if is_zero.any():
-            raise ValueError(f"Row {is_zero.argmax()} of cluster_centers_ is all zeros. Give it a direction.")
-        return centers
-
-
-def _unit_source(
-    X: Any, sample_weight: Any, n_threads: int | None, memory_limit: float | None, algorithm: str = "auto"
-) -> UnitRows:
-    """`make_source` for a copy of X at unit length, in which a row of zeros has no weight."""
-    data = check_data(X)
-    weights = check_weights(sample_weight, data.shape[0])
-    units, is_zero = unit_sparse_rows(data) if is_sparse(data) else unit_rows(data)
-    if is_zero.any():
-        weights = np.where(is_zero, 0.0, 1.0 if weights is None else weights)
-    flat = source_of(units, weights, n_threads=n_threads, algorithm=algorithm, memory_limit=memory_limit)
-    return UnitRows(flat, is_zero)
+        return directions_of(super()._centers())
 
 
 def _starting_centers(batch: Source, params: SphericalKMeans._Constraints) -> Floats:
     seeding = on_sphere(make_seeding(params.init, batch.X))
     n_runs, rng = count_runs(params.n_init, params.init), check_random_state(params.random_state)
     return seed_on_samples(batch, params.n_clusters, seeding, rng, n_init=n_runs, sample_size=batch.n_rows)
-
-
-def _require_a_direction(source: Source) -> None:
-    if source.weights is not None and not source.weights.any():
-        raise ValueError("Every row of X that has weight is all zeros. Give rows that have a direction.")

@@ -12,11 +12,10 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
 from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
-from protomeans._kernels.assign.packing cimport Codebook, Packing
+from protomeans._kernels.assign.packing cimport Codebook
 from protomeans._kernels.assign.panels cimport Panels
 from protomeans._kernels.core.buffers cimport address, ceil_div, doubles
 from protomeans._kernels.core.microkernels cimport LANES, OUTLIER_OFFSET, TRUST_LIMIT, pm_batch, pm_centers, pm_ranks
-from protomeans._kernels.core.rows cimport Rows
 
 
 cdef enum:
@@ -191,15 +190,3 @@ def search_centers(Codebook codebook not None, Py_ssize_t count, prices=None):
     `prices` are finite float64. The distances of a row that is not finite are not finite either.
     """
     return Search(codebook, count, prices).run()
-
-
-def neighbors_of_centers(centers, Py_ssize_t count, int n_threads):
-    """Each centre followed by its nearest others, at most `count` in all, and the squared distances."""
-    cdef Codebook codebook = Codebook(Packing(Rows(centers, None, n_threads)), len(centers))
-    codebook.load(centers)
-    ids, squared = search_centers(codebook, max(1, min(count, len(centers))))
-    # Only equal centres can come before a centre itself, so the distances stay in place.
-    own = np.arange(len(centers))
-    is_before = ~np.logical_or.accumulate(ids == own[:, np.newaxis], axis=1)[:, :-1]
-    ids[:, 1:], ids[:, 0] = np.where(is_before, ids[:, :-1], ids[:, 1:]), own
-    return ids, squared

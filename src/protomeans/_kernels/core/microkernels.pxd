@@ -130,6 +130,26 @@ cdef extern from "microkernels.h" nogil:
         double gamma, coef0
         long long degree
 
+    ctypedef struct pm_coding:
+        Py_ssize_t n_words
+        bint is_bytes
+
+    ctypedef struct pm_scale:
+        float step, norm
+
+    ctypedef struct pm_shortlist:
+        Py_ssize_t count
+        const int32_t** lines
+        float* steps
+        float* norms
+        float* masses
+        int32_t* dots
+        float* squared
+
+    ctypedef struct pm_offer:
+        int32_t slot
+        float cost
+
     ctypedef struct pm_microkernels:
         const char* name
         Py_ssize_t quantize_from
@@ -197,5 +217,11 @@ cdef extern from "microkernels.h" nogil:
 
         float enclose(const pm_packing*, const float*, const float*, float*) noexcept nogil
         uint32_t prune(const pm_packing*, const pm_centers*, const pm_batch*, const float*, uint32_t*) noexcept nogil
+
+        void shift_row(const void*, bint, Py_ssize_t, const double*, double, float*) noexcept nogil
+        pm_scale round_line(const pm_coding*, const float*, bint, int32_t*) noexcept nogil
+        void add_line(const pm_coding*, const int32_t*, float, float*) noexcept nogil
+        void measure_shortlist(const pm_coding*, const int32_t*, pm_scale, const pm_shortlist*) noexcept nogil
+        void cheapest_slots(const pm_shortlist*, float, int32_t, pm_offer*) noexcept nogil
 
     int pm_supported_microkernels(const pm_microkernels**)

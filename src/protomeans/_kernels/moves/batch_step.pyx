@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 
 from protomeans._kernels.assign.assigner cimport Assigner, Workspace, panels_for_full_list
 from protomeans._kernels.assign.packing cimport Codebook
-from protomeans._kernels.core.buffers cimport address, ceil_div, checked_labels, doubles, round_up
+from protomeans._kernels.core.buffers cimport address, ceil_div, doubles, round_up
 from protomeans._kernels.core.microkernels cimport LANES, PARTIALS, WQ_JOINED, W_JOINED, pm_pairs
 from protomeans._kernels.core.runtime cimport parallel_for
 
@@ -24,12 +24,6 @@ cdef class BatchStep(Assigner):
     cdef Py_ssize_t n_listed, span
     cdef int32_t* winners
     cdef float* panels
-
-    cdef const int32_t* hints  # NULL if every centre is a candidate
-    cdef const int32_t* neighbours
-    cdef Py_ssize_t n_neighbours
-    cdef int32_t* lists  # [worker]
-    cdef char* is_candidate  # [worker][centre], all False between panels
 
     cdef Py_ssize_t* starts  # where each cluster's rows begin in `by_cluster`
     cdef const double* weights
@@ -48,32 +42,23 @@ cdef class BatchStep(Assigner):
         super().__init__(codebook, np.empty(codebook.packing.rows.n_rows, np.int32), panels_for_full_list(codebook))
         cdef Py_ssize_t n_threads = self.rows.n_threads
         self.panels = <float*>self.arena.empty(4 * n_threads * self.max_panels * self.packing.c.panel_size)
-        self.lists = <int32_t*>self.arena.empty(4 * n_threads * (codebook.n_centers + LANES))
-        self.is_candidate = <char*>self.arena.zeros(n_threads * (codebook.n_centers + 64))
         self.record_size, self.rough_size = codebook.stride + PARTIALS, round_up(codebook.stride, LANES)
         self.records = <double*>self.arena.zeros(8 * n_threads * 2 * self.record_size)
         self.anchors = <double*>self.arena.zeros(8 * n_threads * 4 * codebook.stride)
         self.rough_halves = <float*>self.arena.zeros(4 * n_threads * 2 * self.rough_size)
         self.starts = <Py_ssize_t*>self.arena.empty(sizeof(Py_ssize_t) * (codebook.n_centers + 2))
 
-    def label(self, batch, hints=None, neighbours=None):
-        """The nearest centre of each listed row.
-
-        With `hints`, a centre for each row, 16 consecutive rows choose among their hints' `neighbours`.
-        """
-        cdef Py_ssize_t k = self.codebook.n_centers, n = len(batch), n_candidates = k
+    def label(self, batch):
+        """The nearest centre of each listed row."""
+        cdef Py_ssize_t n = len(batch)
         self.batch = None
         if n == 0 or batch.view(np.uintp).max() >= self.rows.n_rows:
             raise ValueError(f"A batch must list some rows between 0 and {self.rows.n_rows - 1}.")
         self.indices, self.n_listed = <const Py_ssize_t*>address(batch, np.intp, n), n
         self.batch_labels = np.empty(n, np.int32)
         self.winners = <int32_t*>address(self.batch_labels, np.int32, n)
-        self.hints, self.span = NULL, self.max_panels * LANES
-        if hints is not None:
-            self.n_neighbours, self.span = max(neighbours.shape[1], 1), LANES
-            self.neighbours = checked_labels(neighbours, k * self.n_neighbours, k)
-            self.hints, n_candidates = checked_labels(hints, n, k), self.n_neighbours
-        self.sweep(ceil_div(n, self.span), self.span * (n_candidates + 48) * self.packing.pair_cycles())
+        self.span = self.max_panels * LANES
+        self.sweep(ceil_div(n, self.span), self.span * (self.codebook.n_centers + 48) * self.packing.pair_cycles())
         self.batch = batch
         return self.batch_labels.copy()
 
@@ -111,7 +96,6 @@ cdef class BatchStep(Assigner):
     cdef void visit(self, Py_ssize_t begin, Py_ssize_t end, Workspace* space) noexcept nogil:
         cdef Py_ssize_t panel_size = self.packing.c.panel_size, item, first, count, i
         cdef float* panels = self.panels + space.worker * self.max_panels * panel_size
-        cdef int32_t* listed = self.lists + space.worker * (self.codebook.n_centers + LANES)
         for item in range(begin, end):
             first = item * self.span
             count = min(self.span, self.n_listed - first)
@@ -122,29 +106,9 @@ cdef class BatchStep(Assigner):
                     self.rows.is_double, panels + i * panel_size, space.worker,
                 )
             self.begin(space, self.indices, first, count)
-            if self.hints:
-                self.offer(space, listed, self.list_candidates(space, first, count, listed))
-            else:
-                self.offer(space, self.all_centers, self.codebook.n_centers)
+            self.offer(space, self.all_centers, self.codebook.n_centers)
             self.decide(space)
             memcpy(self.winners + first, space.batch.winners, 4 * count)
-
-    cdef Py_ssize_t list_candidates(
-        self, Workspace* space, Py_ssize_t first, Py_ssize_t count, int32_t* listed
-    ) noexcept nogil:
-        cdef char* is_candidate = self.is_candidate + space.worker * (self.codebook.n_centers + 64)
-        cdef Py_ssize_t i, slot, n_found = 0
-        cdef int32_t center
-        for i in range(first, first + count):
-            if i > first and self.hints[i] == self.hints[i - 1]:
-                continue
-            for slot in range(self.n_neighbours):
-                listed[n_found] = center = self.neighbours[self.hints[i] * self.n_neighbours + slot]
-                n_found += not is_candidate[center]
-                is_candidate[center] = True
-        for slot in range(n_found):
-            is_candidate[listed[slot]] = False
-        return n_found
 
     cdef void pull_center(self, Py_ssize_t c, int worker) noexcept nogil:
         cdef Py_ssize_t k = self.codebook.n_centers, d = self.rows.n_features, stride = self.codebook.stride, j

@@ -19,6 +19,7 @@
 #include "microkernels/bounds.h"
 #include "microkernels/lines.h"
 #include "microkernels/balls.h"
+#include "microkernels/codes.h"
 
 const pm_microkernels PM_TABLE = {
     .name = PM_NAME,
@@ -68,4 +69,9 @@ const pm_microkernels PM_TABLE = {
     .growth = growth,
     .enclose = enclose,
     .prune = prune,
+    .shift_row = shift_row,
+    .round_line = round_line,
+    .add_line = add_line,
+    .measure_shortlist = measure_shortlist,
+    .cheapest_slots = cheapest_slots,
 };

@@ -12,7 +12,8 @@
 #define PM_MAX_TABLES 8
 
 #if defined(__GNUC__) || defined(__clang__) /* on Windows, Clang does not pose as GCC */
-#define pm_prefetch(address) __builtin_prefetch(address)
+/* Without the empty statement, GCC drops the calls of a function that only prefetches. */
+#define pm_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
 #define pm_prefetch_far(address) __builtin_prefetch((const void *)(address), 0, 2)
 #define pm_lowest_bit(bits) __builtin_ctzll(bits)
 #else
@@ -188,6 +189,29 @@ typedef struct {
     int64_t degree;
 } pm_kernel;
 
+/* Vectors as lines of integers, four bytes or two int16 to a word. `n_words` is a multiple of PM_LANES. */
+typedef struct {
+    ptrdiff_t n_words;
+    int is_bytes;
+} pm_coding;
+typedef struct {
+    float step; /* what the integers count */
+    float norm; /* the squared norm of the rounded vector */
+} pm_scale;
+
+/* The rounded centres that a row chooses among. Each array is padded to a multiple of PM_LANES, with far centres. */
+typedef struct {
+    ptrdiff_t count;
+    const int32_t **lines;
+    float *steps, *norms, *masses;
+    int32_t *dots; /* scratch */
+    float *squared;
+} pm_shortlist;
+typedef struct {
+    int32_t slot;
+    float cost;
+} pm_offer;
+
 typedef struct {
     const char *name;
     ptrdiff_t quantize_from; /* the number of features from which int16 words are the faster */
@@ -335,6 +359,19 @@ typedef struct {
      * scores, lists those within the limits as slot * PM_LANES + lane, and counts them. */
     ptrdiff_t (*rank_panel)(const pm_packing *packing, const pm_centers *centers, const pm_batch *batch,
                             const pm_ranks *ranks, ptrdiff_t panel, float *kept, int32_t *pairs);
+
+    /* codes.h: the same bits on every CPU. Float32 vectors are zero-padded to fill a line. */
+
+    /* out = (row - origin) * scale, rounded once. */
+    void (*shift_row)(const void *row, int is_double, ptrdiff_t n_features, const double *origin, double scale, float *out);
+    /* The line of a row is the same on every CPU, and that of a centre is not. An infinite scale means no line. */
+    pm_scale (*round_line)(const pm_coding *coding, const float *values, int is_center, int32_t *line);
+    /* sums += factor * the integers of a row's line. */
+    void (*add_line)(const pm_coding *coding, const int32_t *line, float factor, float *sums);
+    /* Fills `squared` with the squared distances from a row, which are at least PM_TINY. */
+    void (*measure_shortlist)(const pm_coding *coding, const int32_t *line, pm_scale scale, const pm_shortlist *list);
+    /* The two slots, apart from `barred`, with the least squared * mass / (mass + weight). */
+    void (*cheapest_slots)(const pm_shortlist *list, float weight, int32_t barred, pm_offer offers[2]);
 } pm_microkernels;
 
 /* Writes the tables that this CPU can run, slowest first, and returns their number. */

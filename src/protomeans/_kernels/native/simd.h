@@ -83,6 +83,13 @@ INLINE vint dot_quads(vint sum, vint a, vint b) {
 INLINE vint widen_quads(vint sum) { return sum; }
 #endif
 
+/* Left alone, GCC copies each of many sums from register to register. */
+#if NARROW_BYTES && WIDTH == 8
+#define KEEP_IN_REGISTER(v) __asm__("" : "+x"(v))
+#else
+#define KEEP_IN_REGISTER(v) ((void)0)
+#endif
+
 /* `dot_quads` for two sums. Both products come before both additions, which keeps the multipliers the busiest. */
 INLINE void dot_quads_twice(vint sums[2], const vint a[2], vint b) {
 #if NARROW_BYTES && WIDTH == 8

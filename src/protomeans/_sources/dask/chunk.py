@@ -18,6 +18,7 @@ from protomeans._sources.dense import DenseSource
 from protomeans._sources.refill import farthest_first
 from protomeans._sources.source import Settings
 from protomeans._sources.strategies import Assignment
+from protomeans._sources.subsets import drawn_by_weight
 
 _COMPARED_VALUES = 1 << 18
 
@@ -71,6 +72,44 @@ class Chunk:
     def sizes(self, centers: Floats) -> Indices:
         return np.bincount(self._labels(centers), minlength=len(centers))
 
+    def outcome(self, centers: Floats) -> Doubles:
+        """The objective, then each cluster's number of rows, then its weight."""
+        labels, k = self._labels(centers), len(centers)
+        tallies = (
+            [self._source.inertia(centers, labels)],
+            np.bincount(labels, None, k),
+            np.bincount(labels, self.weights, k),
+        )
+        return np.concatenate(tallies, dtype=np.float64)
+
+    def rows_by_cluster(self, centers: Floats) -> list[tuple[Array, Doubles | None]]:
+        """Each cluster's rows of positive weight, and their weights."""
+        labels = np.where(self._has_weight(), self._labels(centers), len(centers))
+        groups = np.split(
+            np.argsort(labels, kind="stable"), np.bincount(labels, minlength=len(centers)).cumsum()
+        )
+        return [
+            (self.rows[rows], None if self.weights is None else self.weights[rows])
+            for rows in groups[: len(centers)]
+        ]
+
+    def count_weighted_rows(self, centers: Floats) -> Indices:
+        return np.bincount(self._labels(centers)[self._has_weight()], minlength=len(centers))
+
+    def sample(self, count: int, seed: list[int]) -> tuple[Array, Doubles | None]:
+        """`count` different rows drawn by weight, and weights with which they stand for all of these."""
+        rows, shares = drawn_by_weight(self._source, count, self._stream(seed))
+        weights = None
+        if self.weights is not None:
+            weights = (
+                np.full(count, len(self.rows) / count) if shares is None else shares
+            ) * self.weights.max()
+            # The size of the chunk is declared, so rows without weight make up the number.
+            rows, weights = np.resize(rows, count), np.pad(weights, (0, count - len(weights)))
+        if not np.isfinite(taken := self.rows[rows]).all():
+            raise self._source.nonfinite_error()
+        return taken, weights
+
     def label_pairs(self, centers: Floats, other_centers: Floats) -> Labels:
         """For each cluster, the least and minus the greatest label that `other_centers` give its rows."""
         labels, others = self._source.nearest(centers), self._source.nearest(other_centers)
@@ -83,7 +122,7 @@ class Chunk:
         whole = self._sums(self._source, np.zeros(len(self.rows), np.int32), 1)
         with np.errstate(all="ignore"):
             _, deviation, low, high = self._source.feature_summary()
-            return Features(whole, whole.weights[0] * np.square(deviation), low, high)
+            return Features(whole, whole.weights.sum() * np.square(deviation), low, high)
 
     def farthest_from_centers(self, centers: Floats, can_give: Array, count: int) -> TopRows:
         """Distinct rows of positive weight, from the clusters that `can_give`."""
@@ -202,9 +241,16 @@ class Chunk:
     @staticmethod
     def _sums(source: DenseSource, labels: Labels, n_clusters: int) -> Sums:
         """Summed afresh, since sums that follow the moved rows carry the rounding of their past."""
-        sums = ClusterSums(source.rows, n_clusters)
-        sums.update(labels, trusted=True)
+        is_present = np.bincount(labels, minlength=n_clusters) > 0
+        sums = ClusterSums(source.rows, int(is_present.sum()))
+        sums.update(
+            labels if is_present.all() else (np.cumsum(is_present, dtype=np.int32) - 1)[labels], trusted=True
+        )
         source.finite(sums.scatters.max())
-        anchors, totals = sums.anchored()
-        anchors[sums.weights == 0] = 0
-        return Sums(sums.weights, anchors, totals, sums.scatters)
+        (anchors, totals), kept = sums.anchored(), sums.weights > 0
+        columns = sums.weights, anchors.astype(source.dtype, copy=False), totals, sums.scatters
+        return Sums(
+            n_clusters,
+            np.flatnonzero(is_present)[kept],
+            *(each if kept.all() else each[kept] for each in columns),
+        )

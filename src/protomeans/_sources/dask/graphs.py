@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import pairwise
@@ -15,15 +17,16 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
 from protomeans._arrays import Array, Doubles, Floats
-from protomeans._machine import require_memory
 from protomeans._sources import budget
 from protomeans._sources.dask.arrays import GraphArray
-from protomeans._sources.dask.chunk import Chunk, ChunkSource
-from protomeans._sources.source import Settings, center_dtype
+from protomeans._sources.dask.chunk import Chunk
+from protomeans._sources.source import Settings
 
 Result = TypeVar("Result")
 
-_FAN_IN = 16  # One task merges this many results.
+_MOST_FAN_IN = 16  # One task merges at most this many results.
+_MERGED_BYTES = 1 << 28  # It takes in at most about this much, or else two results.
+_SCATTERINGS = 3  # Scattered data dies with its workers, and is then sent again.
 _SMALL_BYTES = 1 << 16
 
 
@@ -33,11 +36,9 @@ def unique_name(prefix: str) -> str:
 
 def room_on_workers(table: Any) -> int:
     """The bytes that a fit may keep between passes under the active scheduler: half of its memory."""
-    get = dask.base.get_scheduler(collections=[table])
-    if get in (dask.threaded.get, dask.local.get_sync):
+    if dask.base.get_scheduler(collections=[table]) in (dask.threaded.get, dask.local.get_sync):
         return budget.usable_memory()
-    client: Any = getattr(get, "__self__", None)
-    if not hasattr(client, "scheduler_info"):
+    if (client := _client_of(table)) is None:
         return 0  # A pool of processes would keep the chunks on the client.
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     return budget.usable_memory([worker["memory_limit"] for worker in workers])
@@ -82,41 +83,117 @@ def make_chunks(table: Any, weights: Any, settings: Settings, cache_bytes: int) 
 def reduce_chunks(
     chunks: Any, work: Callable[..., Result], merge: Callable[[Result, Result], Result], arguments: Any
 ) -> Result:
-    """The tree depends only on the number of chunks, so no schedule can change a bit of the result."""
-    tasks: dict[Any, Any] = {}
-    shared = _share(arguments, tasks)
-    name, run, combine = unique_name(work.__name__), partial(_run, work), partial(_merge, merge)
-    level: list[tuple[Any, ...]] = [(run, key, shared) for key in chunks.__dask_keys__()]
-    while True:
-        keys = [(name, position) for position in range(len(level))]
-        tasks.update(zip(keys, level, strict=True))
-        if len(keys) == 1:
+    """Merge fixed groups of consecutive chunks.
+
+    The shapes decide the tree, so no schedule can change a bit.
+    """
+    # The largest result is the sums, with an anchor and a total for each value of the centres.
+    size = fan_in(16 * max((getattr(argument, "size", 0) for argument in arguments), default=0))
+
+    def add_tasks(tasks: dict[Any, Any], shared: Any) -> tuple[Any, ...]:
+        name, run, combine = unique_name(work.__name__), partial(_run, work), partial(_merge, merge)
+        level: list[tuple[Any, ...]] = [(run, key, shared) for key in chunks.__dask_keys__()]
+        while True:
+            keys = [(name, position) for position in range(len(level))]
+            tasks.update(zip(keys, level, strict=True))
+            if len(keys) == 1:
+                return keys[0]
+            name = unique_name("merge")
+            level = [(combine, *keys[start : start + size]) for start in range(0, len(keys), size)]
+
+    result: Result = _compute(chunks, arguments, add_tasks)
+    return result
+
+
+def fan_in(result_bytes: int) -> int:
+    return min(max(_MERGED_BYTES // max(result_bytes, 1), 2), _MOST_FAN_IN)
+
+
+def map_clusters(chunks: Any, centers: Floats, works: Sequence[Callable[..., Result]]) -> list[Result]:
+    """Bring each cluster's rows together in a task.
+
+    Its work gets a pair of rows and weights from each chunk.
+    """
+
+    def add_tasks(tasks: dict[Any, Any], shared: Any) -> tuple[Any, ...]:
+        split, piece, name = unique_name("split"), unique_name("piece"), unique_name("cluster")
+        for number, key in enumerate(chunks.__dask_keys__()):
+            tasks[split, number] = partial(_run, Chunk.rows_by_cluster), key, shared
+            tasks.update(
+                {(piece, number, c): (partial(_piece, c), (split, number)) for c in range(len(works))}
+            )
+        for c, work in enumerate(works):
+            tasks[name, c] = work, *((piece, number, c) for number in range(chunks.npartitions))
+        tasks[name, len(works)] = list, [(name, c) for c in range(len(works))]
+        return name, len(works)
+
+    results: list[Result] = _compute(chunks, (centers,), add_tasks)
+    return results
+
+
+def sampled_chunks(chunks: Any, table: Any, counts: Sequence[int], seed: list[int]) -> tuple[Any, Any]:
+    """A table of so many rows from each `Chunk`, and their weights."""
+    drawn, names = unique_name("drawn"), (unique_name("sample"), unique_name("weights"))
+    tasks: list[dict[Any, Any]] = [{}, {}]
+    pairs = [(key, count) for key, count in zip(chunks.__dask_keys__(), counts, strict=True) if count]
+    for number, (key, count) in enumerate(pairs):
+        for part in 0, 1:
+            tasks[part][drawn, number] = partial(Chunk.sample, count=count, seed=seed), key
+            tasks[part][(names[part], number, 0)[: 3 - part]] = operator.itemgetter(part), (drawn, number)
+    sizes = tuple(count for _, count in pairs)
+    rows, weights = (
+        HighLevelGraph.from_collections(name, own, [chunks]) for name, own in zip(names, tasks, strict=True)
+    )
+    return GraphArray(rows, names[0], (sizes, table.chunks[1]), table.dtype), GraphArray(
+        weights, names[1], (sizes,), float
+    )
+
+
+def _client_of(collection: Any) -> Any:
+    """The `distributed` client that would compute it, or None."""
+    client = getattr(dask.base.get_scheduler(collections=[collection]), "__self__", None)
+    return client if hasattr(client, "scheduler_info") else None
+
+
+def _compute(chunks: Any, arguments: tuple[Any, ...], add_tasks: Callable[[dict[Any, Any], Any], Any]) -> Any:
+    """Compute the key that `add_tasks` returns.
+
+    On a cluster, large arguments go to the workers outside the graph.
+    """
+    client = _client_of(chunks) if _is_large(arguments) else None
+    for attempts_left in reversed(range(_SCATTERINGS)):
+        tasks: dict[Any, Any] = {}
+        shared = share(arguments, tasks) if client is None else client.scatter([arguments], hash=False)[0]
+        key = add_tasks(tasks, shared)
+        graph = HighLevelGraph.from_collections(key[0], tasks, [chunks])
+        try:
+            result = Delayed(key, graph, layer=key[0]).compute(optimize_graph=False)
             break
-        name = unique_name("merge")
-        level = [(combine, *keys[start : start + _FAN_IN]) for start in range(0, len(keys), _FAN_IN)]
-    graph = HighLevelGraph.from_collections(name, tasks, [chunks])
-    result: Result | ValueError = Delayed(keys[0], graph, layer=name).compute(optimize_graph=False)
+        except CancelledError:
+            if client is None or not attempts_left:
+                raise
     if isinstance(result, ValueError):
         raise result
     return result
 
 
-def lazy_labels(table: Any, centers: Floats, n_threads: int, dtype: Any = np.int32) -> Any:
-    return _map_rows("labels", ChunkSource.nearest, table, centers, n_threads, (), np.dtype(dtype))
+def _is_large(arguments: tuple[Any, ...]) -> bool:
+    return sum(getattr(argument, "nbytes", 0) for argument in arguments) > _SMALL_BYTES
 
 
-def lazy_distances(table: Any, centers: Floats, n_threads: int) -> Any:
-    dtype = np.promote_types(center_dtype(table.dtype), centers.dtype)
-    return _map_rows("distances", _distances, table, centers, n_threads, (len(centers),), dtype)
+def _piece(cluster: int, pieces: Any) -> Any:
+    if isinstance(pieces, ValueError):
+        raise pieces
+    return pieces[cluster]
 
 
-def _share(arguments: tuple[Any, ...], tasks: dict[Any, Any]) -> Any:
+def share(arguments: tuple[Any, ...], tasks: dict[Any, Any]) -> Any:
     """What stands for the arguments in a task. Large ones join `tasks`, and travel to each worker once.
 
     Small ones go with every task, since the scheduler may move a chunk to the worker that holds its input.
     """
     task = (partial(tuple, arguments),)
-    if sum(getattr(argument, "nbytes", 0) for argument in arguments) <= _SMALL_BYTES:
+    if not _is_large(arguments):
         return task
     key = unique_name("arguments")
     tasks[key] = task
@@ -146,55 +223,3 @@ def _run(work: Callable[..., Result], chunk: Chunk, arguments: Any) -> Result | 
 def _merge(merge: Callable[[Any, Any], Any], *results: Any) -> Any:
     errors = [result for result in results if isinstance(result, ValueError)]
     return errors[0] if errors else reduce(merge, results)
-
-
-def _map_rows(
-    prefix: str,
-    work: Callable[[ChunkSource, Floats], Array],
-    table: Any,
-    centers: Floats,
-    n_threads: int,
-    row_shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-) -> Any:
-    """A lazy array with the table's row chunks, whose sizes may be unknown."""
-    name, meta = unique_name(prefix), np.empty((0, *row_shape), dtype)
-    tasks: dict[Any, Any] = {}
-    shared, first_row = _share((centers.copy(),), tasks), 0
-    for position, n_rows in enumerate(table.chunks[0]):
-        apply = partial(_apply, work, meta, n_threads, position, first_row)
-        tasks[(name, position) + (0,) * len(row_shape)] = apply, (table.name, position, 0), shared
-        first_row += n_rows
-    chunks = (table.chunks[0], *((size,) for size in row_shape))
-    return GraphArray(HighLevelGraph.from_collections(name, tasks, [table]), name, chunks, meta=meta)
-
-
-def _apply(
-    work: Callable[[ChunkSource, Floats], Array],
-    empty: Array,
-    n_threads: int,
-    position: int,
-    first_row: float,
-    rows: Array,
-    arguments: Any,
-) -> Array:
-    if not len(rows):
-        return empty
-    source = ChunkSource(rows, None, Settings(n_threads))
-    source.first_row = 0 if np.isnan(first_row) else int(first_row)
-    try:
-        return work(source, *arguments).astype(empty.dtype, copy=False)
-    except ValueError as error:
-        if np.isnan(first_row):
-            raise ValueError(f"In chunk {position}, counting from its first row: {error}") from None
-        raise
-
-
-def _distances(source: ChunkSource, centers: Floats) -> Floats:
-    dtype = np.promote_types(source.dtype, centers.dtype)
-    require_memory(
-        source.n_rows * len(centers) * dtype.itemsize,
-        f"The {source.n_rows:,} x {len(centers):,} table of one chunk's distances",
-        "Give X chunks of fewer rows, or use predict if the nearest centre is enough.",
-    )
-    return source.transform(centers, dtype)

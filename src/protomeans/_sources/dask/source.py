@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
@@ -14,7 +14,7 @@ from protomeans._sources import budget
 from protomeans._sources.dask import graphs as dask_graphs
 from protomeans._sources.dask.chunk import Chunk
 from protomeans._sources.dask.chunk_results import Features, Sums, TopRows
-from protomeans._sources.dask.graphs import lazy_labels
+from protomeans._sources.dask.lazy import lazy_labels
 from protomeans._sources.dense import DenseSource
 from protomeans._sources.float_range import check_underflow, finite
 from protomeans._sources.refill import refills
@@ -41,6 +41,7 @@ class DaskSource:
 
     def __init__(self, table: Any, weights: Any, settings: Settings) -> None:
         self.table, self.settings, self.is_weighted = table, settings, weights is not None
+        self._weights = weights
         self.n_rows, self.n_features = map(int, table.shape)
         room = dask_graphs.room_on_workers(table)
         row_bytes = self.n_features * table.dtype.itemsize + 8 * self.is_weighted
@@ -68,6 +69,27 @@ class DaskSource:
         if self.is_weighted:
             return self.gather(Chunk.sizes, operator.add, clustering.centers)
         return clustering.cluster_weights.astype(np.intp)
+
+    def total_weight(self) -> float:
+        return float(self._weights.sum().compute()) if self.is_weighted else self.n_rows
+
+    def outcome(self, centers: Floats) -> tuple[float, Indices, Doubles]:
+        """The objective, and each cluster's rows and weight, in one pass."""
+        tallies = self.gather(Chunk.outcome, operator.add, centers)
+        sizes, weights = tallies[1:].reshape(2, -1)
+        return finite(float(tallies[0])), sizes.astype(np.intp), weights
+
+    def sample(self, n_rows: int, most_chunks: int, seed: list[int], settings: Settings) -> DaskSource:
+        """So many rows, each chunk giving its share. They stay on the workers."""
+        ends = [int(end) * min(n_rows, self.n_rows) // self.n_rows for end in np.cumsum(self.table.chunks[0])]
+        counts = np.diff([0, *ends])[np.flatnonzero(self.table.chunks[0])].tolist()
+        table, weights = dask_graphs.sampled_chunks(self._chunks, self.table, counts, seed)
+        table = dask_graphs.joined_chunks(table, most_chunks)
+        return DaskSource(table, weights.rechunk(table.chunks[:1]) if self.is_weighted else None, settings)
+
+    def map_clusters(self, centers: Floats, works: Sequence[Callable[..., Result]]) -> list[Result]:
+        """Run each cluster's work in a task of its own, on a pair of rows and weights from each chunk."""
+        return dask_graphs.map_clusters(self._chunks, centers, works)
 
     def feature_summary(self) -> tuple[Doubles, Doubles, Doubles, Doubles]:
         features = self.gather(Chunk.features, Features.merge)

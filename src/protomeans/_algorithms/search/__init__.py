@@ -1,0 +1,1 @@
+"""The approximate search for many good centres."""

@@ -1,0 +1,1 @@
+"""The approximate search for centres, on rows rounded to integers."""
