@@ -17,7 +17,7 @@ from bench.harness.cases import Case
 from bench.harness.data.workloads import SHAPES, VECTORS, WORKLOADS
 from bench.harness.libraries import QG_FAST_SEARCH, default_fit, iterate, predict, rabitq_iterate, seed
 from bench.harness.model import Job, Library
-from bench.harness.objective import sum_of_squares
+from bench.harness.objective import quick_sum_of_squares, sum_of_squares
 
 OURS = "protomeans"
 SKLEARN = "sklearn.cluster"
@@ -32,7 +32,7 @@ ON_REQUEST = {"optional_cases": {"vectors": list(VECTORS)}, "takes_drawn_shapes"
 
 
 def score_centres(case: Case, centres: np.ndarray) -> float:
-    return sum_of_squares(case.X, centres)
+    return (quick_sum_of_squares if case.k >= 1000 else sum_of_squares)(case.X, centres)
 
 
 def score_labels(case: Case, labels: np.ndarray) -> float:

@@ -19,6 +19,13 @@ def nearest(X: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return np.concatenate([(half_norms - (X[rows] - origin) @ centres.T).argmin(axis=1) for rows in blocks])
 
 
+def quick_sum_of_squares(X: np.ndarray, centres: np.ndarray) -> float:
+    """The same sum, with protomeans' labels. Wrong ones could only raise it, for every library alike."""
+    from protomeans import assign
+
+    return sum_of_squares(X, centres, assign(X, centres))
+
+
 def sum_of_squares(X: np.ndarray, centres: np.ndarray, labels: np.ndarray | None = None) -> float:
     """The float64 sum of squared distances from each row to its centre, by default the nearest."""
     if labels is None:

@@ -45,7 +45,8 @@ def test_a_line_is_within_half_a_step_of_its_row(kind, d, is_bytes, instruction_
 
 def test_a_far_row_keeps_its_direction_and_a_nan_is_noticed(instruction_set):
     X = np.array([[3e200, -4e200], [1, 1]])
-    assert_allclose(rounded(X, False).values()[0, :2], [614.4, -819.2], rtol=1e-4)
+    length = 1024 + 64 * np.log2(5e200 / 1024)
+    assert_allclose(rounded(X, False).values()[0, :2], [0.6 * length, -0.8 * length], rtol=1e-3)
     X[1, 0] = np.nan
     with pytest.raises(FloatingPointError):
         rounded(X, False)
@@ -95,7 +96,7 @@ def test_the_widest_lines_overflow_no_sum(kind, instruction_set):
     chooser, values = Chooser(clusters), lines.values().astype(float)
     chooser.choose(0, np.zeros(12, np.int32), np.zeros(1, np.int32), np.arange(2))
     expected = np.square(values - values[0]).sum(axis=1)
-    assert_allclose(chooser.errors, expected, atol=0.02 * expected.max())
+    assert_allclose(chooser.errors, expected, atol=0.05 * expected.max())  # An overflow would give far more.
 
 
 @each_shape

@@ -18,7 +18,7 @@ def moved(labels, rows, targets):
 
 
 def costs(rows, weights, labels, n_clusters):
-    """What the objective owes to a row of weight 1 in each cluster: by joining it, or by staying in its own."""
+    """What each unit of a row's weight adds to the objective: by joining a cluster, or staying in its own."""
     means, masses = means_and_masses(rows, weights, labels, n_clusters)
     table = np.empty((len(rows), n_clusters))
     for i, (row, weight) in enumerate(zip(rows, weights, strict=True)):

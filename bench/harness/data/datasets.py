@@ -70,6 +70,16 @@ def embeddings(d: int = 128) -> np.ndarray:
     return np.float32(vectors / np.linalg.norm(vectors, axis=1)[:, None])
 
 
+def squares(count: int, side: int) -> np.ndarray:
+    """Colour squares from random places in three photographs, less their mean brightness."""
+    rng, parts = np.random.default_rng(0), []
+    for name in "astronaut", "coffee", "chelsea":
+        windows = np.lib.stride_tricks.sliding_window_view(photograph(name), (side, side, 3))[:, :, 0]
+        parts.append(windows[tuple(rng.integers(windows.shape[:2], size=(count // 3, 2)).T)])
+    rows = np.float32(rng.permutation(np.concatenate(parts))).reshape(-1, 3 * side * side)
+    return rows - rows.mean(axis=1, keepdims=True)
+
+
 def table(stem: str) -> np.ndarray:
     """The features of a gzipped CSV file that has a header and ends each line with a label."""
     folder = os.environ.get("PROTOMEANS_BENCH_DATA")

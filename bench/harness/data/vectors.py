@@ -47,6 +47,11 @@ def tokens() -> np.ndarray:
     return _parameter("google-bert/bert-base-multilingual-cased", "bert.embeddings.word_embeddings.weight")
 
 
+def words() -> np.ndarray:
+    """GPT-2's table of token embeddings, 50,257 x 768."""
+    return _parameter("openai-community/gpt2", "wte.weight")
+
+
 def weights() -> np.ndarray:
     """The output projection of the feed-forward block in the middle of GPT-2, 3,072 x 768."""
     return _parameter("openai-community/gpt2", "h.6.mlp.c_proj.weight")

@@ -34,10 +34,15 @@ VECTORS: dict[str, Recipe] = {
     "tokens": (vectors.tokens, 2048),
     "sift": (vectors.sift, 4096),
 }
+FURTHER_VECTORS: dict[str, Recipe] = {  # These played no part in choosing any constant.
+    "words": (vectors.words, 1000),
+    "squares": (partial(datasets.squares, 150_000, 12), 2000),
+}
 RECIPES: dict[str, Recipe] = {
     **WORKLOADS,
     **SHAPES,
     **VECTORS,
+    **FURTHER_VECTORS,
     "weights": (vectors.weights, 16),  # For quantizers, which cluster the values of each row on their own.
     "tiny": (partial(synthetic.blobs, 150, 4, 3, np.float64), 3),
 }
@@ -47,5 +52,7 @@ def load(name: str) -> Case:
     """One named input. Raises `Unavailable` where its data is missing."""
     if name.startswith("drawn-"):
         return drawn.load(name)
+    if name == "sift-65536":
+        return Case(name, load("sift").X, 65_536)
     make, k = RECIPES[name]
     return Case(name, cached(name, make), k)

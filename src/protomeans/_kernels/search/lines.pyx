@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython cimport final
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport fabs, frexp, isfinite, sqrt
 
 from protomeans._kernels.core.buffers cimport address, ceil_div, doubles, round_up
 from protomeans._kernels.core.microkernels cimport BYTE_FEATURES
@@ -11,8 +11,9 @@ from protomeans._kernels.core.rows cimport ANY_ROWS, Rows
 
 MAX_FEATURES = BYTE_FEATURES
 
-# A row that is longer than this, once scaled, is drawn in to this length. Float32 sums could not forget it otherwise.
+# A row that is longer than this, once scaled, is drawn in. Float32 sums could not forget it otherwise.
 cdef double FARTHEST = 1024
+cdef double PER_DOUBLING = 64  # What is left of each doubling beyond that keeps far rows apart.
 
 
 def line_bytes(Py_ssize_t n_features, bint is_bytes):
@@ -86,7 +87,7 @@ cdef class Rounding:
         self.lines.scale_of[self.places[i]] = scale
 
     cdef bint draw_in(self, Py_ssize_t row, float* values, int worker) noexcept nogil:
-        """Keep only a far row's direction. Says whether it has one."""
+        """Shorten a far row, and keep its direction. Says whether it has one."""
         cdef double* offset = self.offsets + worker * self.lines.width
         cdef double largest = 0, squared = 0
         cdef Py_ssize_t j
@@ -97,9 +98,17 @@ cdef class Rounding:
         for j in range(self.rows.n_features):
             offset[j] /= largest
             squared += offset[j] * offset[j]
+        cdef double doublings = rough_log2(largest) + rough_log2(sqrt(squared) * self.scale / FARTHEST)
         for j in range(self.rows.n_features):
-            values[j] = <float>(offset[j] * (FARTHEST / sqrt(squared)))
+            values[j] = <float>(offset[j] * ((FARTHEST + PER_DOUBLING * doublings) / sqrt(squared)))
         return isfinite(squared)
+
+
+cdef inline double rough_log2(double value) noexcept nogil:
+    """Straight between the powers of two. Unlike the C library's, it has the same bits everywhere."""
+    cdef int exponent = 0
+    cdef double fraction = frexp(value, &exponent)
+    return exponent + 2 * fraction - 2
 
 
 cdef void round_items(void* rounding, Py_ssize_t begin, Py_ssize_t end, int worker) noexcept nogil:

@@ -189,7 +189,7 @@ class Chunk:
             return self._source.nearest(centers)
         # The cache is out of its place while it changes, so a failure leaves none behind.
         bounds, self._bounds, self._seeded = self._bounds, None, None
-        if bounds is None:
+        if bounds is None or len(bounds[2]) != len(centers):
             labels, known = np.empty(len(self.rows), np.int32), None
             assignment = self._source.assignment(labels, len(centers))
         else:

@@ -1,0 +1,83 @@
+"""Pair each peer with our quickest setting that is as good, and draw time against objective.
+
+python -m bench.compare.frontier large.json frontier.svg
+"""
+
+import argparse
+from pathlib import Path
+from statistics import geometric_mean
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bench.compare.chart import INK, LOSS, WIN
+from bench.harness import report
+from bench.harness.model import Comparison, Result
+
+AS_GOOD = 1.001  # An objective within this factor of the peer's has reached it.
+
+
+def timed(comparison: Comparison, *, ours: bool) -> list[Result]:
+    found = [result for result in comparison.results if result.ours == ours and result.counts]
+    return sorted(found, key=lambda result: result.seconds)
+
+
+def speed_ups(comparison: Comparison) -> list[float]:
+    """Prints a line for each peer. One whose objective we never reach has no ratio."""
+    ratios = []
+    for peer in timed(comparison, ours=False):
+        match = next(
+            (own for own in timed(comparison, ours=True) if own.objective <= AS_GOOD * peer.objective), None
+        )
+        if match:
+            ratios.append(peer.seconds / match.seconds)
+        print(
+            f"{comparison.case:<12}{peer.library:<20}",
+            f"{ratios[-1]:6.1f}x  {match.library}" if match else "not reached",
+        )
+    return ratios
+
+
+def draw_panel(axes: Axes, comparison: Comparison) -> None:
+    lowest = min(result.objective for result in comparison.results if result.counts)
+    for ours, style in (True, {"color": WIN}), (False, {"color": LOSS, "linestyle": ""}):
+        points = {
+            result.library: (result.seconds, 100 * (result.objective / lowest - 1))
+            for result in timed(comparison, ours=ours)
+        }
+        axes.plot(*zip(*points.values(), strict=True), marker="o", markersize=4, **style)
+        for name, point in points.items():
+            label = name.removeprefix("protomeans").strip("-") or "medium"
+            axes.annotate(
+                label, point, (3, 3), textcoords="offset points", fontsize=7, color=WIN if ours else INK
+            )
+    axes.set(xscale="log", xlabel="seconds", ylabel="objective over the lowest, %")
+    axes.margins(x=0.2)
+    axes.set_title(f"{comparison.case}: {comparison.shape}", loc="left", fontsize=9)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("results", type=Path, help="the JSON of bench.compare.large")
+    parser.add_argument("picture", type=Path, help="a .svg, .png or .pdf file to write")
+    options = parser.parse_args()
+    machine, comparisons = report.read_json(options.results)
+    for group in report.grouped(comparisons):
+        ratios = [ratio for comparison in group for ratio in speed_ups(comparison)]
+        print(
+            f"{group[0].group}: {geometric_mean(ratios):.1f}x over {len(ratios)} pairs, least {min(ratios):.1f}x\n"
+        )
+
+    n_lines = (len(comparisons) + 1) // 2
+    figure = Figure(figsize=(9, 0.4 + 3 * n_lines), layout="constrained")
+    for number, comparison in enumerate(comparisons, 1):
+        draw_panel(figure.add_subplot(n_lines, 2, number), comparison)
+    figure.suptitle(
+        f"LargeKMeans (blue) and its peers. {machine['cpu']}, {machine['cores']} cores", fontsize=11
+    )
+    figure.savefig(options.picture, dpi=110)
+
+
+if __name__ == "__main__":
+    main()
