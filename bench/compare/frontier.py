@@ -74,7 +74,7 @@ def main() -> None:
     for number, comparison in enumerate(comparisons, 1):
         draw_panel(figure.add_subplot(n_lines, 2, number), comparison)
     figure.suptitle(
-        f"LargeKMeans (blue) and its peers. {machine['cpu']}, {machine['cores']} cores", fontsize=11
+        f"LargeKMeans in blue. {machine['cpu']}, {machine['cores']} cores", fontsize=11
     )
     figure.savefig(options.picture, dpi=110)
 

@@ -27,7 +27,7 @@ def recalls(X: np.ndarray, queries: np.ndarray, truth: np.ndarray, centres: np.n
 
 def main() -> None:
     print(
-        f"case, held-out objective over faiss's, and recall@10 (ours / faiss's) at {SCANNED_SHARES} of the rows"
+        f"held-out objective over faiss, and recall@10 (ours / faiss) at {SCANNED_SHARES} of the rows"
     )
     for name in sys.argv[1:] or [*workloads.VECTORS, "embeddings", *workloads.FURTHER_VECTORS]:
         case = workloads.load(name)
