@@ -51,6 +51,9 @@ class FittedTree(OnEachCase):
     def time_encode(self, name):
         self.model.encode(self.X)
 
+    def time_encode_with_a_beam(self, name):
+        self.model.encode(self.X[::4], beam_width=8)
+
     def peakmem_encode(self, name):
         self.model.encode(self.X)
 

@@ -73,9 +73,7 @@ def main() -> None:
     figure = Figure(figsize=(9, 0.4 + 3 * n_lines), layout="constrained")
     for number, comparison in enumerate(comparisons, 1):
         draw_panel(figure.add_subplot(n_lines, 2, number), comparison)
-    figure.suptitle(
-        f"LargeKMeans in blue. {machine['cpu']}, {machine['cores']} cores", fontsize=11
-    )
+    figure.suptitle(f"LargeKMeans in blue. {machine['cpu']}", fontsize=11)
     figure.savefig(options.picture, dpi=110)
 
 

@@ -26,9 +26,7 @@ def recalls(X: np.ndarray, queries: np.ndarray, truth: np.ndarray, centres: np.n
 
 
 def main() -> None:
-    print(
-        f"held-out objective over faiss, and recall@10 (ours / faiss) at {SCANNED_SHARES} of the rows"
-    )
+    print(f"held-out objective over faiss, and recall@10 (ours / faiss) at {SCANNED_SHARES} of the rows")
     for name in sys.argv[1:] or [*workloads.VECTORS, "embeddings", *workloads.FURTHER_VECTORS]:
         case = workloads.load(name)
         held_out, X = np.split(np.random.default_rng(0).permutation(case.X), [N_HELD_OUT])

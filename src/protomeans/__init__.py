@@ -24,6 +24,7 @@ _EXPORTS = {
     "assign": "_estimators.flat.steps",
     "centroids": "_estimators.flat.steps",
     "k_means": "_estimators.flat.kmeans",
+    "k_means_1d": "_estimators.flat.scalar",
     "kmeans_plusplus": "_estimators.flat.steps",
     "nearest_centers": "_estimators.flat.steps",
     "select_k": "_estimators.flat.selection",
@@ -44,6 +45,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.flat.large import LargeKMeans as LargeKMeans
     from protomeans._estimators.flat.lbg import LBG as LBG
     from protomeans._estimators.flat.mini_batch import MiniBatchKMeans as MiniBatchKMeans
+    from protomeans._estimators.flat.scalar import k_means_1d as k_means_1d
     from protomeans._estimators.flat.selection import KSelection as KSelection
     from protomeans._estimators.flat.selection import select_k as select_k
     from protomeans._estimators.flat.spherical import SphericalKMeans as SphericalKMeans

@@ -20,6 +20,7 @@ X = np.random.default_rng(0).normal(size=(24, 3)) + 8 * np.eye(3)[Y]
 # Enough for a call to succeed, by the parameter's name.
 SOUND = {
     **dict.fromkeys(["X", "obs", "data"], X),
+    "x": X[:, 0],
     **dict.fromkeys(["y", "labels", "codes"], Y),
     **dict.fromkeys(["centers", "code_book"], X[:3]),
     **dict.fromkeys(["n_clusters", "k", "m", "k_or_guess"], 3),

@@ -99,6 +99,17 @@ def _k_means(result, given):
     check_objective(given, centers, labels, objective)
 
 
+def _k_means_1d(result, given):
+    values = np.atleast_2d(np.asarray(given["x"], float))
+    weights = np.broadcast_to(
+        1 if given.get("sample_weight") is None else given["sample_weight"], values.shape
+    )
+    for x, w, *parts in zip(
+        values, weights, *map(np.atleast_2d, result[:2]), np.ravel(result[2]), strict=True
+    ):
+        _k_means((dense(parts[0]), *parts[1:]), given | {"X": x, "sample_weight": w})
+
+
 def _kmeans_plusplus(result, given):
     centers, indices = result
     assert len(indices) == given["n_clusters"]
@@ -142,6 +153,7 @@ FUNCTION_CHECKS = {
     "assign": _assign,
     "centroids": _centroids,
     "k_means": _k_means,
+    "k_means_1d": _k_means_1d,
     "kmeans_plusplus": _kmeans_plusplus,
     "nearest_centers": _nearest_centers,
     "select_k": _select_k,

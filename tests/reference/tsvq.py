@@ -34,6 +34,19 @@ def descend(X, children, centers):
     return np.array(ends), paths
 
 
+def beam_descend(squared, children, leaf_nodes, width):
+    """Each row's label, from its squared distance to every node."""
+    labels = []
+    for row in squared:
+        beam, leaves = [0], []
+        while beam:
+            leaves += [node for node in beam if children[node][0] < 0]
+            below = [child for node in beam for child in children[node] if child >= 0]
+            beam = [node for _, node in sorted((row[node], node) for node in below)[:width]]
+        labels.append(min((row[leaf], list(leaf_nodes).index(leaf)) for leaf in leaves)[1])
+    return np.array(labels)
+
+
 def draw(shares, fraction):
     running = np.cumsum(shares)
     return np.searchsorted(running, fraction * running[-1], side="right")

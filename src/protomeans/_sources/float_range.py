@@ -9,7 +9,7 @@ import numpy as np
 
 from protomeans._sources.source import BasicSource, Moments
 
-_SMALLEST_SPREAD = 1e-145  # Below this, squares of differences lose precision.
+SMALLEST_SPREAD = 1e-145  # Below this, squares of differences lose precision.
 
 
 def nonfinite_value_error(row: int, column: int, value: float) -> ValueError:
@@ -37,16 +37,16 @@ def finite(value: float, make_error: Callable[[], ValueError] = overflow_error) 
 def check_underflow(source: BasicSource, inertia: float, moments: Moments) -> None:
     """Refuse rows too close together or too light. They are read only if the inertia is suspect."""
     total_weight = float(moments.weights.sum())
-    if inertia >= _SMALLEST_SPREAD**2 * max(total_weight, 1) * moments.means.shape[1]:
+    if inertia >= SMALLEST_SPREAD**2 * max(total_weight, 1) * moments.means.shape[1]:
         return
     *_, low, high = source.feature_summary()
     spread = float((high - low).max())
-    if 0 < spread < _SMALLEST_SPREAD:
+    if 0 < spread < SMALLEST_SPREAD:
         raise ValueError(
             f"The rows of X differ by at most {spread:.1e}, so their squared distances underflow "
             "float64. Multiply X by a constant first."
         )
-    if spread > 0 and spread * math.sqrt(total_weight) < _SMALLEST_SPREAD:
+    if spread > 0 and spread * math.sqrt(total_weight) < SMALLEST_SPREAD:
         raise ValueError(
             f"The weights sum to {total_weight:.1e}, so the weighted squared distances underflow "
             "float64. Multiply sample_weight by a constant first."

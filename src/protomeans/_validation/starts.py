@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import RandomState
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.seeding.starts import SEEDINGS, SPREAD_OUT, Seeding
+from protomeans._algorithms.seeding.starts import KMEANS_SEEDINGS, SPREAD_OUT, Seeding
 from protomeans._arrays import Floats
 from protomeans._machine import require_memory
 from protomeans._sources.source import BasicSource
@@ -24,7 +24,7 @@ InitLike: TypeAlias = str | ArrayLike | Callable[..., ArrayLike]
 
 def make_seeding(init: Any, data: Any) -> Seeding:
     """Turn `init` into a seeding. A callable `init` will be given `data`, the source's X, read-only."""
-    return SEEDINGS[init] if isinstance(init, str) else callers_seeding(init, data)
+    return KMEANS_SEEDINGS[init] if isinstance(init, str) else callers_seeding(init, data)
 
 
 def callers_seeding(init: Any, data: Any) -> Callable[[BasicSource, int, RandomState], Floats]:
@@ -46,7 +46,7 @@ def count_runs(
 
     `gives` names, for the warning, what an `init` that is an array holds.
     """
-    if not gives_centers(init):
+    if not gives_centers(init) and not (isinstance(init, str) and init == "optimal"):
         if n_init == "auto":
             return 1 if isinstance(init, str) and init in SPREAD_OUT else restarts
         return n_init

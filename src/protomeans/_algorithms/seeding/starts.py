@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import RandomState
 
+from protomeans._algorithms.scalar import optimal_centers
 from protomeans._algorithms.search.search import search_centers
 from protomeans._algorithms.seeding.plusplus import greedy_draws, plusplus, random_row
 from protomeans._arrays import Floats, Indices
@@ -73,6 +74,9 @@ SEEDINGS: dict[str, Seeding] = {
     "uniform": uniform_points,
     "mini-batch": search_centers,
 }
+
+# The optimum is that of the plain sum of squares, and only Lloyd's iteration is sure to stay there.
+KMEANS_SEEDINGS: dict[str, Seeding] = SEEDINGS | {"optimal": optimal_centers}
 
 # These spread their centres out, so one run is the default. The others are restarted.
 SPREAD_OUT = frozenset({"k-means++", "farthest", "mini-batch"})

@@ -1,4 +1,4 @@
-"""A binary tree of centres: its leaves, its paths, its earlier stages, and the way down."""
+"""A binary tree of centres: its leaves, its paths and its earlier stages."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protomeans._arrays import Doubles, Floats, Indices, Labels
-from protomeans._kernels.trees import pairs
-from protomeans._sources.source import Source
 
 
 @dataclass(frozen=True)
@@ -87,31 +85,3 @@ def path_bits(tree: Tree, labels: Labels) -> NDArray[np.int8]:
         splits, bits[lines, tree.depths[nodes] - 1] = np.divmod(nodes - 1, 2)
         nodes = parents[splits]
     return bits[places]
-
-
-def descend(tree: Tree, source: Source) -> Labels:
-    """Each row's leaf: at every node it takes the nearer child, and the left one on a tie."""
-    if len(tree.leaves) == 1:
-        return source.nearest(tree.centers)
-    # `onward` has, for each node but the root, the split that divides it, or ~label for a leaf.
-    onward = ((tree.children[1:, 0] - 1) // 2).astype(np.int32)
-    onward[tree.leaves - 1] = ~np.arange(len(tree.leaves))
-    if source.dense_rows is None:
-        return _descend_by_levels(source, tree.centers[1:], onward)
-    try:
-        return pairs.descend(source.dense_rows, tree.centers[1:], onward)
-    except FloatingPointError:
-        raise source.nonfinite_error() from None
-
-
-def _descend_by_levels(source: Source, centers: Floats, onward: Labels) -> Labels:
-    """`pairs.descend` for any source, in two passes a level."""
-    places = np.zeros(source.n_rows, np.int32)
-    while len(going := np.flatnonzero(places >= 0)):
-        # Only this level's centres are handed over. Rows already at a leaf are measured, and ignored.
-        splits, ids = np.unique(places[going], return_inverse=True)
-        labels = np.zeros(source.n_rows, np.int32)
-        labels[going] = ids
-        left, right = (source.distances(centers[2 * splits + side], labels)[going] for side in (0, 1))
-        places[going] = onward[2 * places[going] + (right < left)]
-    return ~places

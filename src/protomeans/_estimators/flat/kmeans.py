@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.refine.refine import refine
+from protomeans._algorithms.seeding.starts import KMEANS_SEEDINGS
 from protomeans._arrays import Doubles, Floats, Labels
 from protomeans._estimators.base.center_model import FlatModel, run_attributes, warn_of_empty_clusters
 from protomeans._estimators.base.cluster_sizes import cluster_sizes
@@ -41,10 +42,11 @@ class KMeans(FlatModel):
         - "uniform": mean + sd·U[-1, 1] for each feature, kept inside its range.
         - "mini-batch": moving averages over a few passes of mini-batches. On large data, a few
           iterations from there end lower than a converged fit from "k-means++".
+        - "optimal": for one feature, the global optimum, with the centres ascending.
         - A callable gets ``(X, n_clusters, random_state=...)`` and returns centres.
     n_init : int or "auto", default="auto"
         The number of runs, of which the best is kept. "auto" is 1 for "k-means++", "farthest",
-        "mini-batch" and given centres, and otherwise 10.
+        "mini-batch", "optimal" and given centres, and otherwise 10.
     refine : bool, default=False
         Go on from the best run, moving centres from where they help least to where the error is greatest.
         The result is never worse, and is a fixed point whatever `max_iter`, `tol` and `objective_tol`.
@@ -94,6 +96,7 @@ class KMeans(FlatModel):
     MiniBatchKMeans : k-means from small batches, or from a stream.
     SphericalKMeans : k-means by cosine similarity.
     KernelKMeans : Clusters that are not convex, such as rings.
+    k_means_1d : The global optimum in one dimension, of one problem or of many.
     select_k : Fits a range of k, and chooses one.
     protomeans.dask.KMeans : The same fit on a Dask array or DataFrame.
 
@@ -113,7 +116,7 @@ class KMeans(FlatModel):
 
     class _Constraints(constraints.Table):
         n_clusters = constraints.integer(minimum=1)
-        init = constraints.init()
+        init = constraints.init(KMEANS_SEEDINGS)
         n_init = constraints.integer_or_auto(minimum=1)
         refine = constraints.flag()
         max_iter = constraints.integer(minimum=1)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.trees.tree import Tree, descend, linkage
+from protomeans._algorithms.trees.descent import descend
+from protomeans._algorithms.trees.tree import Tree, linkage
 from protomeans._algorithms.trees.tsvq import GrownTree
 from protomeans._arrays import Doubles, Floats, Indices, Labels
 from protomeans._estimators.base.center_model import CenterModel

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from protomeans._algorithms.trees.bisection import Rules
+from protomeans._algorithms.trees.descent import descend
 from protomeans._algorithms.trees.tree import cut, leaves_in_order, path_bits
 from protomeans._algorithms.trees.tsvq import GROWTH_RULES, GrownTree, tsvq
+from protomeans._arrays import Array, Labels
 from protomeans._estimators.trees.tree_model import (
     TreeModel,
     fitted_attributes,
@@ -37,8 +39,8 @@ class TSVQ(TreeModel):
     """Tree-structured vector quantisation: 2-means on the rows, then on each half, and so on.
 
     A row is labelled by descent: at each node it takes the nearer child, and the left one on a tie. That
-    costs two distances a level, and the leaf reached need not be the nearest. One seed gives the same bits
-    whatever `n_threads` and the CPU.
+    costs two distances a level, and the leaf reached need not be the nearest. `predict` and `encode`
+    can search more widely, with `beam_width`. One seed gives the same bits whatever `n_threads` and the CPU.
 
     Parameters
     ----------
@@ -217,6 +219,40 @@ class TSVQ(TreeModel):
                 ConvergenceWarning,
             )
         return self._commit(X, source.n_features, **fitted_attributes(grown))
+
+    def predict(self, X: Any, beam_width: int = 1) -> Labels:
+        """Label each row with the leaf that it descends to.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        beam_width : int, default=1
+            At each level, keep this many of the nearest nodes, and end at the nearest leaf that was kept.
+            That costs up to 2·beam_width distances a level. A beam as wide as the number of leaves always
+            finds the nearest leaf.
+
+        Returns
+        -------
+        labels : int32 ndarray of shape (n_samples,)
+        """
+        beam_width = check_integer("beam_width", beam_width)
+        source, centers = self._query(X)
+        return descend(self._tree(centers), source, beam_width)
+
+    def encode(self, X: Any, beam_width: int = 1) -> Array:
+        """Label each row as `predict` does, in the smallest unsigned dtype that holds every label.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+        beam_width : int, default=1
+            A wider beam finds nearer leaves, as in `predict`. Decoding does not depend on it.
+
+        Returns
+        -------
+        codes : uint8, uint16 or uint32 ndarray of shape (n_samples,)
+        """
+        return self.predict(X, beam_width).astype(np.min_scalar_type(len(self._centers()) - 1))
 
     def path_bits(self, X: Any) -> NDArray[np.int8]:
         """Give each row's way down the tree. The paths are a prefix code for the leaves.

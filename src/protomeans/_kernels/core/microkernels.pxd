@@ -224,4 +224,9 @@ cdef extern from "microkernels.h" nogil:
         void measure_shortlist(const pm_coding*, const int32_t*, pm_scale, const pm_shortlist*) noexcept nogil
         void cheapest_slots(const pm_shortlist*, float, int32_t, pm_offer*) noexcept nogil
 
+        void cheapest_merges(
+            const double*, const double*, const double*, Py_ssize_t, Py_ssize_t, double*, Py_ssize_t*
+        ) noexcept nogil
+        float measure_pairs(const pm_pairs*, const void*, const int32_t*, float*, float*) noexcept nogil
+
     int pm_supported_microkernels(const pm_microkernels**)

@@ -24,46 +24,15 @@ from protomeans._kernels.core.runtime cimport parallel_for
 
 cdef enum:
     SCAN = 1024  # So many labels are compared at a time.
-    QUEUE = 4 * LANES
     MAX_SEGMENTS = 64
     ROWS_PER_RECORD = 256  # A record gets at least so many rows on average, so adding segments costs little.
     SEGMENT_BYTES = 8 << 20  # The records of all the segments take at most this much.
     TASK_VALUES = 1 << 26  # A task reads at most about so many values, so that Ctrl-C is noticed.
 
 
-cdef struct Queue:  # Rows wait here while they are prefetched.
-    Py_ssize_t count
-    Py_ssize_t rows[QUEUE]
-    int32_t clusters[QUEUE]
-    double weights[QUEUE]
-    double* records
-    int worker
-
-
 @final
 cdef class ClusterSums:
     """`weights`, `means` and `scatters` describe the last labelling. They are 0 for an empty cluster."""
-
-    cdef readonly object weights, means, scatters
-    cdef double* weight_of
-    cdef double* mean_of
-    cdef double* scatter_of
-
-    cdef Rows rows
-    cdef Arena arena
-    cdef Py_ssize_t n_clusters, stride, record_size, n_segments, n_shards
-    cdef double* anchors
-    cdef double* totals  # Each cluster has a record.
-    cdef double* partials  # Each segment has a record for each cluster. They are zero between updates.
-    cdef const int32_t* labels
-    cdef int32_t* applied  # These are the labels that the totals describe.
-    cdef char* stale  # This marks the clusters that must be summed afresh.
-    cdef Py_ssize_t* anchor_rows
-    cdef Py_ssize_t* n_moved  # Each segment has a count.
-    cdef bint started, rebuilding
-    cdef Rows centers
-    cdef double* scratch
-    cdef double* objectives
 
     def __init__(self, Rows rows not None, Py_ssize_t n_clusters):
         cdef Py_ssize_t k = n_clusters, n = rows.n_rows
@@ -148,7 +117,33 @@ cdef class ClusterSums:
             self.rows.n_threads,
         )
 
-    cdef bint choose_anchors(self) noexcept:
+    cdef void restart(self) noexcept nogil:
+        """Forget the last labelling, so that the sums can serve other rows of the same shape."""
+        memset(self.totals, 0, 8 * self.n_clusters * self.record_size)
+        memset(self.weight_of, 0, 8 * self.n_clusters)
+        memset(self.stale, True, self.n_clusters)
+        self.started = False
+
+    cdef bint update_alone(self, const int32_t* labels) noexcept nogil:
+        """`update` on the calling thread, for rows in memory. It says whether any row moved."""
+        cdef bint moved = not self.started or self.apply_alone(labels, False)
+        self.labels = labels
+        if self.choose_anchors():
+            self.apply_alone(labels, True)
+        self.started = True
+        return moved
+
+    cdef bint apply_alone(self, const int32_t* labels, bint rebuilding) noexcept nogil:
+        cdef bint moved = False
+        self.labels, self.rebuilding, self.n_shards = labels, rebuilding, 1
+        for segment in range(self.n_segments):
+            self.n_moved[segment] = 0
+            self.run_task(segment, 0)
+            moved |= self.n_moved[segment] > 0
+        settle_clusters(<void*>self, 0, self.n_clusters, 0)
+        return moved
+
+    cdef bint choose_anchors(self) noexcept nogil:
         """Anchor each stale cluster on its first heaviest row, and say if there is any."""
         cdef Py_ssize_t c, i, n_missing = 0, last = -1
         cdef const double* weights = self.rows.weights

@@ -9,6 +9,7 @@
 #include "microkernels/gram.h"
 #include "microkernels/decode.h"
 #include "microkernels/bytes.h"
+#include "microkernels/merges.h"
 #include "microkernels/pack.h"
 #include "microkernels/filter.h"
 #include "microkernels/byte_scores.h"
@@ -74,4 +75,6 @@ const pm_microkernels PM_TABLE = {
     .add_line = add_line,
     .measure_shortlist = measure_shortlist,
     .cheapest_slots = cheapest_slots,
+    .cheapest_merges = cheapest_merges,
+    .measure_pairs = measure_pairs,
 };

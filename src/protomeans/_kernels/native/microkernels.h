@@ -372,6 +372,19 @@ typedef struct {
     void (*measure_shortlist)(const pm_coding *coding, const int32_t *line, pm_scale scale, const pm_shortlist *list);
     /* The two slots, apart from `barred`, with the least squared * mass / (mass + weight). */
     void (*cheapest_slots)(const pm_shortlist *list, float weight, int32_t barred, pm_offer offers[2]);
+
+    /* merges.h: the same bits on every CPU. */
+
+    /* The arrays hold the columns and then the rows. For each row j, least[j] is the least over the columns i of
+     * costs[i] + costs[j] + (offsets[i] + offsets[j])² / (inverses[i] + inverses[j]), and spans[j] is j - i. */
+    void (*cheapest_merges)(const double *costs, const double *offsets, const double *inverses, ptrdiff_t n_columns,
+                            ptrdiff_t n_rows, double *least, ptrdiff_t *spans);
+
+    /* pairs.h, for a float32 row and float32 centres. */
+
+    /* The row's squared distances to both centres of PM_LANES pairs, in float32. A lane with a negative id is idle.
+     * Returns their relative error, which holds apart from underflow and overflow. */
+    float (*measure_pairs)(const pm_pairs *pairs, const void *row, const int32_t *ids, float *first, float *second);
 } pm_microkernels;
 
 /* Writes the tables that this CPU can run, slowest first, and returns their number. */

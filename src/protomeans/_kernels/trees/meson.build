@@ -1,4 +1,4 @@
-foreach name : ['pairs', 'halves']
+foreach name : ['pairs', 'beam', 'halves']
   python.extension_module(name, name + '.pyx', dependencies: math, subdir: installed, kwargs: kernel)
   python.install_sources(name + '.pyi', subdir: installed)
 endforeach

@@ -1,3 +1,5 @@
+from libc.stdint cimport int32_t
+
 from protomeans._kernels.core.buffers cimport Arena
 from protomeans._kernels.core.microkernels cimport pm_pairs
 from protomeans._kernels.core.rows cimport Rows
@@ -11,3 +13,7 @@ cdef class Pairs:
     cdef float* single
 
     cdef void load(self, Rows centers, Py_ssize_t pair, int worker) noexcept nogil
+
+
+cdef Pairs load_tree(Rows rows, object centers)
+cdef const int32_t* checked_onward(object onward, Py_ssize_t n_centers) except NULL

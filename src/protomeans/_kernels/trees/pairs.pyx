@@ -38,6 +38,24 @@ cdef class Pairs:
                     self.single[c * self.single_stride + j] = <float>self.exact[c * self.stride + j]
 
 
+cdef Pairs load_tree(Rows rows, object centers):
+    cdef Rows wrapped = center_rows(rows, centers)
+    cdef Pairs pairs = Pairs(rows, wrapped.n_rows // 2, wrapped.is_double)
+    for pair in range(pairs.n_pairs):
+        pairs.load(wrapped, pair, 0)
+    return pairs
+
+
+cdef const int32_t* checked_onward(object onward, Py_ssize_t n_centers) except NULL:
+    """Each centre must lead to a leaf or to a later pair, so that every descent ends."""
+    cdef Py_ssize_t c, n_pairs = n_centers // 2
+    cdef const int32_t* places = <int32_t*>address(onward, np.int32, 2 * max(n_pairs, 1))
+    for c in range(2 * max(n_pairs, 1)):
+        if n_centers % 2 or not (places[c] < 0 or c // 2 < places[c] < n_pairs):
+            raise ValueError("The arrays of the tree do not describe a tree. Fit it again.")
+    return places
+
+
 @final
 cdef class Descent:
     cdef Rows rows
@@ -82,20 +100,12 @@ def descend(Rows rows not None, centers, onward):
 
     Raises FloatingPointError if a row has no finite distance.
     """
-    cdef Rows wrapped = center_rows(rows, centers)
-    cdef Py_ssize_t c, pair, n_pairs = wrapped.n_rows // 2
     cdef Descent descent = Descent()
-    descent.onward = <int32_t*>address(onward, np.int32, 2 * max(n_pairs, 1))
-    for c in range(2 * max(n_pairs, 1)):
-        if wrapped.n_rows % 2 or not (descent.onward[c] < 0 or c // 2 < descent.onward[c] < n_pairs):
-            raise ValueError("The arrays of the tree do not describe a tree. Fit it again.")
-
+    descent.rows, descent.pairs = rows, load_tree(rows, centers)
+    descent.onward = checked_onward(onward, len(centers))
     leaves = np.empty(rows.n_rows, np.int32)
-    descent.rows, descent.leaves = rows, <int32_t*>address(leaves, np.int32, rows.n_rows)
-    descent.pairs = Pairs(rows, n_pairs, wrapped.is_double)
-    for pair in range(n_pairs):
-        descent.pairs.load(wrapped, pair, 0)
-    cdef double cycles = LANES * (16.0 + rows.n_features) * min(n_pairs, 32)
+    descent.leaves = <int32_t*>address(leaves, np.int32, rows.n_rows)
+    cdef double cycles = LANES * (16.0 + rows.n_features) * min(descent.pairs.n_pairs, 32)
     rows.sweep(follow_panels, <void*>descent, ceil_div(rows.n_rows, LANES), LANES, cycles, rows.n_threads)
     if descent.failed:
         raise FloatingPointError

@@ -107,6 +107,13 @@ static int32_t choose_sides(const pm_pairs *pairs, const void *const *rows, int 
     return (int32_t)sides | rechecked;
 }
 
+static float measure_pairs(const pm_pairs *pairs, const void *row, const int32_t *ids, float *first, float *second) {
+    const void *rows[PM_LANES];
+    for (int lane = 0; lane < PM_LANES; lane++) rows[lane] = row;
+    rough_pairs(pairs, rows, ids, 0, first, second);
+    return pair_error(pairs->n_features);
+}
+
 static ptrdiff_t list_at_most(const float *values, ptrdiff_t count, float limit, int32_t *positions) {
     ptrdiff_t found = 0, first = 0;
     for (; first + 64 <= count; first += 64) {

@@ -1,0 +1,1 @@
+"""The optimal clusters of values on a line, which is scalar quantisation."""
