@@ -69,11 +69,12 @@ def main() -> None:
             f"{group[0].group}: {geometric_mean(ratios):.1f}x over {len(ratios)} pairs, least {min(ratios):.1f}x\n"
         )
 
+    hardware = f"{machine['cpu']}, {machine['cores']} cores"
     n_lines = (len(comparisons) + 1) // 2
     figure = Figure(figsize=(9, 0.4 + 3 * n_lines), layout="constrained")
     for number, comparison in enumerate(comparisons, 1):
         draw_panel(figure.add_subplot(n_lines, 2, number), comparison)
-    figure.suptitle(f"LargeKMeans in blue. {machine['cpu']}", fontsize=11)
+    figure.suptitle(f"LargeKMeans is in blue. {hardware}", fontsize=11)
     figure.savefig(options.picture, dpi=110)
 
 

@@ -15,8 +15,10 @@ _EXPORTS = {
     "LBG": "_estimators.flat.lbg",
     "LargeKMeans": "_estimators.flat.large",
     "MiniBatchKMeans": "_estimators.flat.mini_batch",
+    "ProductQuantizer": "_estimators.quantizers.product",
     "PrototypeClassifier": "_estimators.classifiers.prototype_classifier",
     "PrototypeClassifierCV": "_estimators.classifiers.prototype_classifier_cv",
+    "ResidualQuantizer": "_estimators.quantizers.residual",
     "SphericalKMeans": "_estimators.flat.spherical",
     "StoredRows": "_validation.read_only",
     "TSVQ": "_estimators.trees.tsvq",
@@ -24,7 +26,8 @@ _EXPORTS = {
     "assign": "_estimators.flat.steps",
     "centroids": "_estimators.flat.steps",
     "k_means": "_estimators.flat.kmeans",
-    "k_means_1d": "_estimators.flat.scalar",
+    "k_means_1d": "_estimators.quantizers.scalar",
+    "k_means_batch": "_estimators.quantizers.batch",
     "kmeans_plusplus": "_estimators.flat.steps",
     "nearest_centers": "_estimators.flat.steps",
     "select_k": "_estimators.flat.selection",
@@ -45,7 +48,6 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.flat.large import LargeKMeans as LargeKMeans
     from protomeans._estimators.flat.lbg import LBG as LBG
     from protomeans._estimators.flat.mini_batch import MiniBatchKMeans as MiniBatchKMeans
-    from protomeans._estimators.flat.scalar import k_means_1d as k_means_1d
     from protomeans._estimators.flat.selection import KSelection as KSelection
     from protomeans._estimators.flat.selection import select_k as select_k
     from protomeans._estimators.flat.spherical import SphericalKMeans as SphericalKMeans
@@ -55,6 +57,10 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.flat.steps import nearest_centers as nearest_centers
     from protomeans._estimators.flat.xmeans import XMeans as XMeans
     from protomeans._estimators.kernel.kernel_kmeans import KernelKMeans as KernelKMeans
+    from protomeans._estimators.quantizers.batch import k_means_batch as k_means_batch
+    from protomeans._estimators.quantizers.product import ProductQuantizer as ProductQuantizer
+    from protomeans._estimators.quantizers.residual import ResidualQuantizer as ResidualQuantizer
+    from protomeans._estimators.quantizers.scalar import k_means_1d as k_means_1d
     from protomeans._estimators.trees.bisecting import BisectingKMeans as BisectingKMeans
     from protomeans._estimators.trees.tsvq import TSVQ as TSVQ
     from protomeans._validation.read_only import StoredRows as StoredRows

@@ -164,7 +164,8 @@ def check_indices(values: Any, name: str, limit: int) -> Array:
         raise TypeError(f"{name} must be integers, not {indices.dtype}. Convert them with astype(int).")
     for extreme in int(indices.min()), int(indices.max()):
         if not 0 <= extreme < limit:
-            raise ValueError(f"{name} must be from 0 to {limit - 1}, but one is {extreme}.")
+            where = np.argwhere(indices == extreme)[0].tolist()
+            raise ValueError(f"{name} must be from 0 to {limit - 1}, but one is {extreme}, at {where}.")
     return indices
 
 

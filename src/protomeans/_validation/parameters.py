@@ -122,3 +122,11 @@ def require_enough_rows(n_clusters: int, n_rows: int) -> None:
             f"n_clusters={n_clusters} is more than the rows of X (n_samples={n_rows}). "
             "Ask for fewer clusters, or give more rows."
         )
+
+
+def require_enough_samples(max_samples: int, n_clusters: int) -> None:
+    if max_samples < n_clusters:
+        raise ValueError(
+            f"max_samples={max_samples} is less than n_clusters={n_clusters}, and each cluster needs a row. "
+            'Raise it, or leave it at "auto".'
+        )

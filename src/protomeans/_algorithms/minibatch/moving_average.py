@@ -69,24 +69,28 @@ class Schedule:
 
 
 def moving_average_centers(
-    source: Source, n_clusters: int, rng: RandomState, on_pass: Callable[[float, Doubles], None]
+    source: Source,
+    n_clusters: int,
+    rng: RandomState,
+    on_pass: Callable[[float, Doubles], None] = lambda error, sizes: None,
+    n_passes: int | None = None,
 ) -> Floats:
     """Start from random rows, and follow the batches as the schedule says.
 
     `on_pass` gets the mean squared distance of a pass's rows, and how many each cluster won.
     """
     schedule = Schedule.for_shape(source.n_rows, source.n_features, n_clusters)
-    n_batches, n_steps = schedule.n_batches, schedule.n_passes * schedule.n_batches
+    n_passes, n_batches = n_passes or schedule.n_passes, schedule.n_batches
     order = one_pass(source, rng)
     means = RunningMeans.starting_at(source.take(np.resize(order[:n_clusters], n_clusters)))
     stepper = Stepper(source, n_clusters)
     halves = np.zeros(means.centers.shape)
 
-    for n_passes in range(schedule.n_passes):
-        order = one_pass(source, rng) if n_passes else order
+    for done in range(n_passes):
+        order = one_pass(source, rng) if done else order
         error, sizes = 0.0, np.zeros(n_clusters)
         for batch in range(n_batches):
-            progress = (n_passes * n_batches + batch) / n_steps
+            progress = (done + batch / n_batches) / n_passes
             rows = order[len(order) * batch // n_batches : len(order) * (batch + 1) // n_batches]
             relocating = progress < _RELOCATING_SHARE and n_clusters > 1
             means.forget(schedule.kept_share(progress))

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.scalar import optimal_centers
+from protomeans._algorithms.quantize.scalar import optimal_centers
 from protomeans._algorithms.search.search import search_centers
 from protomeans._algorithms.seeding.plusplus import greedy_draws, plusplus, random_row
 from protomeans._arrays import Floats, Indices

@@ -62,11 +62,13 @@ def _beam_by_levels(source: Source, centers: Floats, onward: Labels, width: int)
         rows: Indices = np.arange(start, min(start + step, source.n_rows))
         splits = np.zeros(len(rows), np.int32)
         while len(rows):
-            rows, children = np.repeat(rows, 2), (2 * splits[:, np.newaxis] + [0, 1]).ravel()
+            rows, children = np.repeat(rows, 2), np.stack([2 * splits, 2 * splits + 1], axis=1).ravel()
             needed, ids = np.unique(children, return_inverse=True)
-            distances = source.subset(rows, None).distances(centers[needed], ids.astype(np.int32))
+            distances = source.subset(rows, None).distances(
+                centers.take(needed, axis=0), ids.astype(np.int32)
+            )
             ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
-            kept = np.lexsort((children, distances, rows))[ranks < width]
+            kept: Indices = np.lexsort((children, distances, rows))[ranks < width]
             rows, places, distances = rows[kept], onward[children[kept]], distances[kept]
 
             ended, leaves, to_leaves = rows[places < 0], ~places[places < 0], distances[places < 0]

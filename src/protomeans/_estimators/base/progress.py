@@ -41,6 +41,11 @@ class Progress:
             print(f"{self._describe(self._run, iteration)} {objective:.9g}")
         self._show((self._run - 1) * self._max_iter + iteration, objective)
 
+    def on_step(self) -> None:
+        """One more of `max_iter` steps that have no objective to show."""
+        if self._bar is not None:
+            self._bar.update()
+
     def on_refinement(self, share: float, objective: float) -> None:
         if self._verbose and (rounded := float(f"{objective:.9g}")) < self._lowest_refined:
             print(f"Refining: inertia {rounded:.9g}")

@@ -21,7 +21,7 @@ from protomeans._sources.source import Source
 from protomeans._validation import constraints
 from protomeans._validation.data import make_source
 from protomeans._validation.methods.spherical import directions_of, require_a_direction, unit_source
-from protomeans._validation.parameters import require_enough_rows
+from protomeans._validation.parameters import require_enough_rows, require_enough_samples
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 
 
@@ -217,11 +217,7 @@ class LargeKMeans(FlatModel):
 def sample_size(params: LargeKMeans._Constraints) -> int:
     if params.max_samples == "auto":
         return EFFORTS[params.effort].sample_size(params.n_clusters)
-    if params.max_samples < params.n_clusters:
-        raise ValueError(
-            f"max_samples={params.max_samples} is less than n_clusters={params.n_clusters}, and each cluster "
-            'needs a row. Raise it, or leave it at "auto".'
-        )
+    require_enough_samples(params.max_samples, params.n_clusters)
     return params.max_samples
 
 

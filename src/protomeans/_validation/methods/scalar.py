@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from protomeans._algorithms.scalar import first_unsolvable, require_room
+from protomeans._algorithms.quantize.scalar import first_unsolvable, require_room
 from protomeans._arrays import Array
-from protomeans._validation.arrays import as_real_array, check_weights
+from protomeans._validation.methods.batches import check_weight_rows
 from protomeans._validation.tables.frames import dense_values
 
 
@@ -33,35 +33,10 @@ def check_values(x: Any, n_clusters: int) -> Array:
 
 def check_problems(values: Array, sample_weight: Any) -> tuple[Array, Array | None]:
     """The values and the weights as tables of one shape, after reading them for faults."""
-    table, weights = np.atleast_2d(values), _check_weights(sample_weight, values.shape)
+    table, weights = np.atleast_2d(values), check_weight_rows(sample_weight, values.shape)
     if (refusal := first_unsolvable(table, weights)) is not None:
         problem, reason = refusal
         raise ValueError(
             f"{'x' if values.ndim == 1 else f'Row {problem} of x'} cannot be clustered: {reason}"
         )
     return table, weights
-
-
-def _check_weights(sample_weight: Any, shape: tuple[int, ...]) -> Array | None:
-    if sample_weight is None:
-        return None
-    given = as_real_array(sample_weight, "sample_weight")
-    if given.shape not in ((), shape, shape[-1:]):
-        shared = f", or {shape[-1:]} for the same in each row" if len(shape) == 2 else ""
-        raise ValueError(
-            f"sample_weight has shape {given.shape}. Give one weight a value: shape {shape}{shared}."
-        )
-    if given.ndim < 2:
-        return np.broadcast_to(np.asarray(check_weights(given, shape[-1])), (1, *shape)[-2:])
-    is_sound = (given.min(axis=1) >= 0) & np.isfinite(heaviest := given.max(axis=1))
-    if not is_sound.all():
-        row = is_sound.argmin()
-        column = (np.isfinite(given[row]) & (given[row] >= 0)).argmin()
-        raise ValueError(
-            f"sample_weight is {given[row, column]} in row {row}, column {column}. Make it finite and not negative."
-        )
-    if not heaviest.all():
-        raise ValueError(
-            f"sample_weight is zero all along row {heaviest.argmin()}. Give each row some weight."
-        )
-    return given

@@ -38,7 +38,7 @@ def test_labels_and_inertia_belong_to_the_ascending_centres(dtype):
     "weights", [None, np.abs(TABLE[::-1]), np.abs(TABLE[0])], ids=["none", "own", "shared"]
 )
 def test_each_row_has_the_bits_that_it_gets_alone(monkeypatch, n_threads, weights):
-    monkeypatch.setattr("protomeans._algorithms.scalar._BATCH_VALUES", 2000)
+    monkeypatch.setattr("protomeans._algorithms.quantize.scalar._BATCH_VALUES", 2000)
     together = k_means_1d(np.asfortranarray(TABLE), 7, sample_weight=weights, n_threads=n_threads)
     for row, values in enumerate(TABLE):
         own = None if weights is None else np.broadcast_to(weights, TABLE.shape)[row]

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.scalar import optimal_clusters
-from protomeans._arrays import Floats, Indices, Labels
+from protomeans._algorithms.quantize.scalar import optimal_clusters
+from protomeans._arrays import Floats, Labels
+from protomeans._estimators.quantizers.batch import warn_of_spare_centers
 from protomeans._public import public_in
-from protomeans._validation.caller import warn
 from protomeans._validation.methods.scalar import check_problems, check_values
 from protomeans._validation.parameters import check_integer, check_threads
 
@@ -62,20 +61,7 @@ def k_means_1d(
     n_clusters, n_threads = check_integer("n_clusters", n_clusters), check_threads(n_threads)
     values = check_values(x, n_clusters)
     optima = optimal_clusters(*check_problems(values, sample_weight), n_clusters, n_threads)
-    if optima.n_distinct_centers.min() < n_clusters:
-        _warn_of_spare_centers(optima.n_distinct_centers, n_clusters, values.ndim)
+    warn_of_spare_centers(optima.n_distinct_centers, n_clusters, "x" if values.ndim == 1 else "row {} of x")
     if values.ndim == 1:
         return optima.centers[0], optima.labels[0], float(optima.inertias[0])
     return optima.centers, optima.labels, optima.inertias
-
-
-def _warn_of_spare_centers(n_found: Indices, n_clusters: int, ndim: int) -> None:
-    from protomeans._sklearn import ConvergenceWarning  # scikit-learn takes a second to load.
-
-    short = np.flatnonzero(n_found < n_clusters)
-    where = "x" if ndim == 1 else f"row {short[0]} of x (the first of {len(short):,} such)"
-    warn(
-        f"Number of distinct clusters is {n_found[short[0]]}, not n_clusters={n_clusters}, because {where} "
-        "has no more distinct values of positive weight. The spare centres are repeats. Lower n_clusters.",
-        ConvergenceWarning,
-    )

@@ -1,0 +1,1 @@
+"""Product and residual codebooks, and the many small problems that they are made of."""
