@@ -8,6 +8,7 @@ __version__ = _config.VERSION
 
 # Each public name and its module, imported on first use: scikit-learn alone takes a second to load.
 _EXPORTS = {
+    "BalancedKMeans": "_estimators.flat.balanced",
     "BisectingKMeans": "_estimators.trees.bisecting",
     "KMeans": "_estimators.flat.kmeans",
     "KSelection": "_estimators.flat.selection",
@@ -43,6 +44,7 @@ if _typing.TYPE_CHECKING:
     from protomeans._estimators.classifiers.prototype_classifier_cv import (
         PrototypeClassifierCV as PrototypeClassifierCV,
     )
+    from protomeans._estimators.flat.balanced import BalancedKMeans as BalancedKMeans
     from protomeans._estimators.flat.kmeans import KMeans as KMeans
     from protomeans._estimators.flat.kmeans import k_means as k_means
     from protomeans._estimators.flat.large import LargeKMeans as LargeKMeans

@@ -9,7 +9,10 @@ kernel = {
 math = compiler.find_library('m', required: false)
 
 # Each folder lists its own modules, so that the build tree has the layout of the package.
-foreach room : ['core', 'assign', 'pruning', 'seeding', 'sparse', 'gram', 'trees', 'moves', 'search', 'scalar', 'batches']
+rooms = [
+  'core', 'assign', 'pruning', 'seeding', 'sparse', 'gram', 'trees', 'moves', 'search', 'scalar', 'batches', 'transport',
+]
+foreach room : rooms
   installed = 'protomeans/_kernels' / room
   subdir(room)
   python.install_sources(room / '__init__.py', subdir: installed)

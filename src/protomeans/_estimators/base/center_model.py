@@ -206,13 +206,14 @@ def run_attributes(best: Clustering, run_inertias: Doubles, sizes: Indices) -> d
     }
 
 
-def warn_of_empty_clusters(cluster_weights: Doubles) -> None:
+def warn_of_empty_clusters(cluster_weights: Doubles, other_cause: str = "") -> None:
     """Call this before `_commit`: if the user turns warnings into errors, the model must stay as it was."""
     n_found = np.count_nonzero(cluster_weights)
     if n_found < len(cluster_weights):
         # Users filter this warning by its opening words, which are therefore scikit-learn's.
         warn(
             f"Number of distinct clusters is {n_found}, not n_clusters={len(cluster_weights)}, because X has "
-            "no more distinct rows of positive weight. The spare centres are repeats. Lower n_clusters.",
+            f"no more distinct rows of positive weight{other_cause}. The spare centres are repeats. "
+            "Lower n_clusters.",
             ConvergenceWarning,
         )

@@ -55,7 +55,7 @@ def check_weight_rows(sample_weight: Any, shape: tuple[int, ...]) -> Array | Non
     given = as_real_array(sample_weight, "sample_weight")
     if given.shape not in ((), shape, shape[-1:]):
         shared = f", or {shape[-1:]} for the same in each row" if len(shape) == 2 else ""
-        raise ValueError(f"sample_weight has shape {given.shape}. It must be {shape}{shared}.")
+        raise ValueError(f"sample_weight has shape {given.shape}. It must have shape {shape}{shared}.")
     if given.ndim < 2:
         return np.broadcast_to(np.asarray(check_weights(given, shape[-1])), (1, *shape)[-2:])
     is_sound = (given.min(axis=1) >= 0) & np.isfinite(heaviest := given.max(axis=1))
@@ -63,7 +63,8 @@ def check_weight_rows(sample_weight: Any, shape: tuple[int, ...]) -> Array | Non
         row = is_sound.argmin()
         column = (np.isfinite(given[row]) & (given[row] >= 0)).argmin()
         raise ValueError(
-            f"sample_weight is {given[row, column]} in row {row}, column {column}. Make it finite and not negative."
+            f"sample_weight is {given[row, column]} in row {row}, column {column}. "
+            "Make it finite and not negative."
         )
     with np.errstate(over="ignore"):
         if not (is_sound := np.isfinite(given.sum(axis=1, dtype=np.float64))).all():

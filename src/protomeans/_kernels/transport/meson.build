@@ -1,0 +1,4 @@
+foreach name : ['shares', 'paths']
+  python.extension_module(name, name + '.pyx', dependencies: math, subdir: installed, kwargs: kernel)
+  python.install_sources(name + '.pyi', subdir: installed)
+endforeach

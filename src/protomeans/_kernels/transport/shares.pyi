@@ -1,0 +1,16 @@
+from protomeans._arrays import Doubles, Indices, Labels
+
+class Shares:
+    ids: Labels
+    costs: Doubles
+    flows: Doubles
+    floors: Doubles
+    def __init__(
+        self, ids: Labels, costs: Doubles, flows: Doubles, floors: Doubles, n_clusters: int, n_threads: int
+    ) -> None: ...
+    def seat(self, prices: Doubles) -> tuple[Doubles, Doubles]: ...
+    def offer(
+        self, rows: Indices, ids: Labels, costs: Doubles, prices: Doubles, is_nearest: bool
+    ) -> bool: ...
+    def unsure_rows(self, prices: Doubles) -> Indices: ...
+    def labels(self) -> tuple[Labels, Indices]: ...
