@@ -66,7 +66,8 @@ def main() -> None:
     for group in report.grouped(comparisons):
         ratios = [ratio for comparison in group for ratio in speed_ups(comparison)]
         print(
-            f"{group[0].group}: {geometric_mean(ratios):.1f}x over {len(ratios)} pairs,", f"least {min(ratios):.1f}x\n"
+            f"{group[0].group}: {geometric_mean(ratios):.1f}x over {len(ratios)} pairs,",
+            f"least {min(ratios):.1f}x\n",
         )
 
     hardware = f"{machine['cpu']}, {machine['cores']} cores"

@@ -21,6 +21,7 @@ X = hard_data.heavy_tails(np.random.default_rng(0), 3000, 5)
 def short_lists(monkeypatch):
     """Small problems would otherwise list every cluster."""
     monkeypatch.setattr(transport, "_FEW_SLOTS", 0)
+    monkeypatch.setattr(transport, "_SAMPLE_SLOTS", 0)
 
 
 def some_limits(rng, total, k):

@@ -34,8 +34,8 @@ cdef struct Heap:
     Py_ssize_t size, capacity
 
 cdef struct Edge:
-    double cost  # of its cheapest move; a move whose flow is gone may still hold this down
-    int32_t target, heap
+    double cost  # of its cheapest move
+    int32_t row, target, heap  # The row is that of the same move.
 
 cdef struct Node:
     Edge* edges
@@ -160,8 +160,10 @@ cdef class Graph:
         if cost == INFINITY:
             return 0
         cdef Edge* edge = self.edge_between(self.shares.id_of[first + source], self.shares.id_of[first + target])
-        edge.cost = min(edge.cost, cost)
-        return push(self.heaps + edge.heap, Entry(cost, row, source, target))
+        push(self.heaps + edge.heap, Entry(cost, row, source, target))
+        if cost <= edge.cost:
+            edge.cost, edge.row = cost, self.heaps[edge.heap].entries[0].item
+        return 0
 
     cdef Edge* edge_between(self, int32_t source, int32_t target) except NULL nogil:
         cdef Node* node = self.nodes + source
@@ -171,7 +173,7 @@ cdef class Graph:
             return node.edges + place.edge
         node.edges = <Edge*>with_room(node.edges, &node.capacity, node.n_edges, sizeof(Edge))
         self.heaps = <Heap*>with_room(self.heaps, &self.heap_capacity, self.n_heaps, sizeof(Heap))
-        place[0], node.edges[node.n_edges] = Place(pair, node.n_edges), Edge(INFINITY, target, self.n_heaps)
+        place[0], node.edges[node.n_edges] = Place(pair, node.n_edges), Edge(INFINITY, NONE, target, self.n_heaps)
         self.heaps[self.n_heaps] = Heap(NULL, 0, 0)
         self.n_heaps, node.n_edges = self.n_heaps + 1, node.n_edges + 1
         if 2 * self.n_heaps > self.n_places:
@@ -226,7 +228,9 @@ cdef class Graph:
 
     cdef int leave(self, int32_t node) except -1 nogil:
         cdef Node* here = self.nodes + node
-        cdef double price = self.prices[node], start = here.distance - price - 2 * ROUNDING * (fabs(price) + here.distance)
+        cdef double price = self.prices[node], start = here.distance - price - 2 * ROUNDING * (
+            fabs(price) + here.distance
+        )
         cdef Edge* edge
         cdef Py_ssize_t i
         if node == self.hub:
@@ -239,27 +243,33 @@ cdef class Graph:
             edge = here.edges + i
             price = self.prices[edge.target]
             if start + (edge.cost + price - 2 * ROUNDING * fabs(price)) <= self.nodes[edge.target].distance:
-                self.relax(node, edge.target, i, self.refresh(edge))
+                self.relax(node, edge.target, i, edge.cost)
         return 0
 
     cdef inline int relax(self, int32_t source, int32_t target, int32_t step, double cost) except -1 nogil:
         cdef double reduced = cost + self.prices[target] - self.prices[source]
         if reduced <= ROUNDING * (fabs(self.prices[target]) + fabs(self.prices[source])):
             reduced = 0
-        cdef Entry way = Entry(self.nodes[source].distance + reduced, target, min(self.nodes[source].n_steps + 1, 65535), 0)
+        cdef Entry way = Entry(
+            self.nodes[source].distance + reduced, target, min(self.nodes[source].n_steps + 1, 65535), 0
+        )
         cdef Node* node = self.nodes + target
         if precedes(way, Entry(node.distance, target, node.n_steps, 0)) and way.cost < INFINITY:
-            node.distance, node.n_steps, node.parent, node.step, node.step_cost = way.cost, way.source, source, step, cost
+            node.distance = way.cost
+            node.n_steps = way.source
+            node.parent = source
+            node.step = step
+            node.step_cost = cost
             push(&self.queue, way)
         return 0
 
-    cdef inline double refresh(self, Edge* edge) noexcept nogil:
-        """Drop the moves whose flow is gone, and return the edge's true cost."""
+    cdef inline void refresh(self, Edge* edge) noexcept nogil:
+        """Drop the cheapest moves for as long as their flow is gone."""
         cdef Heap* heap = self.heaps + edge.heap
         while heap.size and self.flow_at(heap.entries[0], heap.entries[0].source)[0] == 0:
             pop(heap)
         edge.cost = heap.entries[0].cost if heap.size else INFINITY
-        return edge.cost
+        edge.row = heap.entries[0].item if heap.size else NONE
 
     cdef inline double* flow_at(self, Entry move, Py_ssize_t slot) noexcept nogil:
         return self.shares.flow_of + move.item * self.shares.width + slot
@@ -278,7 +288,7 @@ cdef class Graph:
                 amount = min(amount, self.nodes[node].kept - self.lows[node])
             else:
                 edge = self.nodes[parent].edges + self.nodes[node].step
-                if self.refresh(edge) > self.nodes[node].step_cost:
+                if edge.cost > self.nodes[node].step_cost:
                     return False
                 self.moves[length] = self.heaps[edge.heap].entries[0]
             self.path[length] = node
@@ -303,10 +313,14 @@ cdef class Graph:
         return True
 
     cdef int move(self, Entry move, double amount) except -1 nogil:
-        cdef Py_ssize_t slot
+        cdef Py_ssize_t slot, i
         cdef bint is_new = self.flow_at(move, move.target)[0] == 0
         self.flow_at(move, move.source)[0] -= amount
         self.flow_at(move, move.target)[0] += amount
+        cdef Node* left = self.nodes + self.shares.id_of[move.item * self.shares.width + move.source]
+        for i in range(left.n_edges):
+            if left.edges[i].row == move.item:
+                self.refresh(left.edges + i)
         for slot in range(self.shares.width if is_new else 0):
             if slot != move.target:
                 self.add_move(move.item, move.target, slot)

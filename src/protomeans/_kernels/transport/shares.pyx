@@ -16,7 +16,7 @@ from protomeans._kernels.core.runtime cimport parallel_for
 cdef double TIE = 2.0**-44
 
 cdef enum:
-    LOAD, GAPS, COUNT, N_TALLIES
+    LOAD, COST, GAPS, COUNT, N_TALLIES
     MOST_PARTS = 16  # The rows are tallied in parts that the threads do not change.
     WIDEST = 65535
 
@@ -40,14 +40,15 @@ cdef class Shares:
     def seat(self, prices):
         """Move every flow to its row's least key, unless it ties with that.
 
-        Returns each cluster's load, and the mean gap from the keys of its rows to their next best.
+        Returns each cluster's load, the cost of its flows, and the mean gap from the keys of its rows to their next
+        best.
         """
         self.prices, self.n_parts = doubles(prices, self.k), min(MOST_PARTS, self.n // (16 * self.k) + 1)
         tallies = np.zeros((self.n_parts, self.k, N_TALLIES))
         self.tallies = doubles(tallies, tallies.size)
         parallel_for(seat_parts, <void*>self, self.n_parts, 8.0 * self.width * self.n / self.n_parts, self.n_threads)
-        loads, gaps, counts = tallies.sum(axis=0).T.copy()
-        return loads, gaps / np.maximum(counts, 1)
+        loads, costs, gaps, counts = tallies.sum(axis=0).T.copy()
+        return loads, costs, gaps / np.maximum(counts, 1)
 
     def offer(self, rows, ids, costs, prices, bint is_nearest):
         """List these clusters, best first, for these distinct rows. They replace the worst that have no flow.
@@ -105,17 +106,16 @@ cdef class Shares:
                 key = costs[at] + prices[ids[at]]
                 best = at if key < least else best
                 least, second = min(least, key), min(second, max(least, key))
-            tallies[ids[best] * N_TALLIES + LOAD] += flows[best]
             if second < INFINITY:
                 tallies[ids[best] * N_TALLIES + GAPS] += second - least
                 tallies[ids[best] * N_TALLIES + COUNT] += 1
             for at in range(first, first + self.width):
                 if (flows[at] > 0) & (at != best):
                     if lowered(costs[at], prices[ids[at]]) <= least + TIE * fabs(prices[ids[best]]):
-                        tallies[ids[at] * N_TALLIES + LOAD] += flows[at]
+                        tally_flow(tallies + ids[at] * N_TALLIES, flows[at], costs[at])
                     else:
-                        tallies[ids[best] * N_TALLIES + LOAD] += flows[at]
                         flows[best], flows[at] = flows[best] + flows[at], 0
+            tally_flow(tallies + ids[best] * N_TALLIES, flows[best], costs[best])
 
     cdef void offer_to(self, Py_ssize_t position) noexcept nogil:
         cdef Py_ssize_t row = self.rows[position], last = self.n_offered - 1, i, slot, worst
@@ -146,6 +146,11 @@ cdef class Shares:
                 break
             floor, ids[worst], costs[worst] = min(floor, highest), offered[i], offered_costs[i]
         self.floor_of[row] = floor
+
+
+cdef inline void tally_flow(double* tallies, double flow, double cost) noexcept nogil:
+    tallies[LOAD] += flow
+    tallies[COST] += flow * cost
 
 
 cdef inline double lowered(double cost, double price) noexcept nogil:

@@ -46,7 +46,7 @@ def feasible_limits(
         c = int((lows > highs).argmax())
         raise ValueError(
             f"Cluster {c} must have at least {lows[c]:g} and at most {highs[c]:g}. "
-"Lower size_min, or raise size_max."
+            "Lower size_min, or raise size_max."
         )
     held = f"X has {total:,.0f} rows" if is_counted else f"the rows weigh {total:g}"
     with np.errstate(over="ignore"):
