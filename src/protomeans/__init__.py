@@ -68,6 +68,6 @@ if _typing.TYPE_CHECKING:
     from protomeans._validation.read_only import StoredRows as StoredRows
 else:
     __all__ = sorted(_EXPORTS)
-    __getattr__, __dir__ = _public.import_on_first_use(globals(), _EXPORTS, ("dask", "plot", "vq"))
+    __getattr__, __dir__ = _public.import_on_first_use(globals(), _EXPORTS, ("dask", "metrics", "plot", "vq"))
 
 _config.register_with_threadpoolctl()

@@ -174,6 +174,21 @@ def row_weights(source: Source) -> Doubles:
     return np.ones(source.n_rows) if source.weights is None else source.weights
 
 
+def sample_size(source: Source) -> float:
+    """Weights count as repeats, unless they average under 1: then each row that has any counts once."""
+    if source.weights is None:
+        return float(source.n_rows)
+    return max(float(source.weights.sum()), float(np.count_nonzero(source.weights)))
+
+
+def weighted_mean(source: Source, values: Doubles) -> float:
+    """The mean of a value for each row."""
+    if source.weights is None:
+        return float(values.mean())
+    with np.errstate(under="ignore"):
+        return float((source.weights / source.weights.sum() * values).sum())
+
+
 def total_scatter(moments: Moments) -> float:
     """The scatter of all rows about their mean: that within the clusters plus that between them."""
     filled = moments.weights > 0

@@ -30,6 +30,7 @@ enum { _CMP_LE_OQ };
 OPERATION __m512 _mm512_min_ps(__m512 a, __m512 b) { LANEWISE(__m512, a[i] < b[i] ? a[i] : b[i]); }
 OPERATION __m512 _mm512_max_ps(__m512 a, __m512 b) { LANEWISE(__m512, a[i] > b[i] ? a[i] : b[i]); }
 OPERATION __m512 _mm512_fmadd_ps(__m512 a, __m512 b, __m512 c) { LANEWISE(__m512, fmaf(a[i], b[i], c[i])); }
+OPERATION __m512 _mm512_sqrt_ps(__m512 v) { LANEWISE(__m512, sqrtf(v[i])); }
 /* Nearly as wrong as the instruction may be, in both directions. */
 OPERATION __m512 _mm512_rsqrt14_ps(__m512 v) { LANEWISE(__m512, (i % 2 ? 1 + 0x1.fp-15f : 1 - 0x1.fp-15f) / sqrtf(v[i])); }
 OPERATION __m512i _mm512_cvtps_epi32(__m512 v) { LANEWISE(__m512i, (int32_t)lrintf(v[i])); }

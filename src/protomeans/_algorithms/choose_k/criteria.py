@@ -7,17 +7,9 @@ import math
 import numpy as np
 
 from protomeans._arrays import Doubles, Indices
-from protomeans._sources.source import Source
 
 # To count as an elbow, log SSE must dip this far under its chord, or this share of its fall if that is less.
 _ELBOW_DEPTH = 0.1
-
-
-def sample_size(source: Source) -> float:
-    """Weights count as repeats, unless they average under 1: then each row that has any counts once."""
-    if source.weights is None:
-        return float(source.n_rows)
-    return max(float(source.weights.sum()), float(np.count_nonzero(source.weights)))
 
 
 def bic(cluster_weights: Doubles, inertia: float, n: float, d: int) -> float:

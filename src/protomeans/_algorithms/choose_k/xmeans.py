@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import RandomState
 
-from protomeans._algorithms.choose_k.criteria import bic, sample_size
+from protomeans._algorithms.choose_k.criteria import bic
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._arrays import Doubles, Floats
-from protomeans._sources.source import Moments, Source
+from protomeans._sources.source import Moments, Source, sample_size
 from protomeans._sources.subsets import restricted
 
 _LOOK_AHEAD = 128  # Without k_max, the search goes to this k, or to twice the best k so far.

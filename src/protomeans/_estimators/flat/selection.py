@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protomeans._algorithms.choose_k.criteria import bic, elbow_scores, has_elbow, sample_size, simplified_bic
+from protomeans._algorithms.choose_k.criteria import bic, elbow_scores, has_elbow, simplified_bic
 from protomeans._algorithms.choose_k.sweep import sweep
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._arrays import Doubles, Indices
@@ -19,7 +19,7 @@ from protomeans._estimators.base.estimator import PICKLE_FORMAT
 from protomeans._estimators.flat.kmeans import KMeans
 from protomeans._machine import require_memory
 from protomeans._public import PublicModule, public_in
-from protomeans._sources.source import Source
+from protomeans._sources.source import Source, sample_size
 from protomeans._validation.caller import warn
 from protomeans._validation.data import make_source
 from protomeans._validation.parameters import check_choice, check_flag, check_integers

@@ -168,6 +168,10 @@ cdef extern from "microkernels.h" nogil:
         ) noexcept nogil
         Py_ssize_t differences(const int32_t*, const int32_t*, Py_ssize_t, int32_t*) noexcept nogil
 
+        void sum_distances(
+            Py_ssize_t, const float*, const float*, double*, const float*, const float*, float*, Py_ssize_t
+        ) noexcept nogil
+
         void sparse_distances(const pm_sparse_row*, const double*, const double*, double*) noexcept nogil
         Py_ssize_t sparse_survivors(
             const pm_sparse_row*, float, const pm_sparse_table*, float*, int32_t*

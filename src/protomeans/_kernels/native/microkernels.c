@@ -5,6 +5,7 @@
 
 #include "microkernels/exact.h"
 #include "microkernels/sparse.h"
+#include "microkernels/distance_sums.h"
 #include "microkernels/pairs.h"
 #include "microkernels/gram.h"
 #include "microkernels/decode.h"
@@ -42,6 +43,7 @@ const pm_microkernels PM_TABLE = {
     .distances_to_all = distances_to_all,
     .accumulate = accumulate,
     .differences = differences,
+    .sum_distances = sum_distances,
     .sparse_distances = sparse_distances,
     .sparse_survivors = sparse_survivors,
     .choose_sides = choose_sides,

@@ -237,6 +237,13 @@ typedef struct {
     /* Lists the positions where a and b differ, and counts them. */
     ptrdiff_t (*differences)(const int32_t *a, const int32_t *b, ptrdiff_t count, int32_t *positions);
 
+    /* distance_sums.h: the same bits on every CPU. */
+
+    /* Measures PM_GRAM_ROWS adjacent rows against columns stored as [j / PM_LANES][feature][j % PM_LANES]. Each
+     * distance, not squared, is added to the sums of its row and of its column, times the other's weight. */
+    void (*sum_distances)(ptrdiff_t n_features, const float *rows, const float *row_weights, double *row_sums,
+                          const float *panels, const float *column_weights, float *column_sums, ptrdiff_t n_columns);
+
     /* sparse.h */
 
     /* The canonical distances to 8 centres stored as [feature][8]. `norms` holds 8 high parts, then 8 low ones. */

@@ -8,6 +8,7 @@
  *   at_most, mask_bits            a <= b, and one bit a lane of it
  *   sign_bits                     the sign bit of each lane
  *   choose, choose_int            mask ? a : b
+ *   exact_root                    the square root, correctly rounded
  *   rough_root, ROOT_ERROR        a square root of positive numbers, and its largest relative error
  *   round_to_int                  to the nearest
  *   dot_pairs(sum, a, b)          sum + the dot product of the two int16 in each lane of a and b

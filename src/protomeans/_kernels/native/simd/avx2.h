@@ -8,6 +8,7 @@
 INLINE vfloat vmin(vfloat a, vfloat b) { return _mm256_min_ps(a, b); }
 INLINE vfloat vmax(vfloat a, vfloat b) { return _mm256_max_ps(a, b); }
 INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm256_fmadd_ps(a, b, c); }
+INLINE vfloat exact_root(vfloat v) { return _mm256_sqrt_ps(v); }
 INLINE vfloat rough_root(vfloat v) { return v * _mm256_rsqrt_ps(v); }
 INLINE vint round_to_int(vfloat v) { return (vint)_mm256_cvtps_epi32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)_mm256_movemask_ps((__m256)mask); }

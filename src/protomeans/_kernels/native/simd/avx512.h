@@ -10,6 +10,7 @@ typedef __mmask16 vmask;
 INLINE vfloat vmin(vfloat a, vfloat b) { return _mm512_min_ps(a, b); }
 INLINE vfloat vmax(vfloat a, vfloat b) { return _mm512_max_ps(a, b); }
 INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return _mm512_fmadd_ps(a, b, c); }
+INLINE vfloat exact_root(vfloat v) { return _mm512_sqrt_ps(v); }
 INLINE vfloat rough_root(vfloat v) { return v * _mm512_rsqrt14_ps(v); }
 INLINE vint round_to_int(vfloat v) { return (vint)_mm512_cvtps_epi32(v); }
 

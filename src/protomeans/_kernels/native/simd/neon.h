@@ -8,6 +8,7 @@
 INLINE vfloat vmin(vfloat a, vfloat b) { return vminq_f32(a, b); }
 INLINE vfloat vmax(vfloat a, vfloat b) { return vmaxq_f32(a, b); }
 INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return vfmaq_f32(c, a, b); }
+INLINE vfloat exact_root(vfloat v) { return vsqrtq_f32(v); }
 INLINE vfloat rough_root(vfloat v) { return vsqrtq_f32(v); }
 INLINE vint round_to_int(vfloat v) { return vcvtnq_s32_f32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)vaddvq_s32(mask & (vint){1, 2, 4, 8}); }

@@ -15,6 +15,7 @@ typedef int vmask;
 INLINE vfloat vmin(vfloat a, vfloat b) { return a < b ? a : b; }
 INLINE vfloat vmax(vfloat a, vfloat b) { return a > b ? a : b; }
 INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
+INLINE vfloat exact_root(vfloat v) { return sqrtf(v); }
 INLINE vfloat rough_root(vfloat v) { return sqrtf(v); }
 INLINE vint round_to_int(vfloat v) { return (vint)lrintf(v); }
 INLINE vfloat to_float(vint v) { return (vfloat)v; }

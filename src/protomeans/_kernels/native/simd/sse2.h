@@ -10,6 +10,7 @@
 INLINE vfloat vmin(vfloat a, vfloat b) { return _mm_min_ps(a, b); }
 INLINE vfloat vmax(vfloat a, vfloat b) { return _mm_max_ps(a, b); }
 INLINE vfloat vfma(vfloat a, vfloat b, vfloat c) { return a * b + c; }
+INLINE vfloat exact_root(vfloat v) { return _mm_sqrt_ps(v); }
 INLINE vfloat rough_root(vfloat v) { return _mm_sqrt_ps(v); }
 INLINE vint round_to_int(vfloat v) { return (vint)_mm_cvtps_epi32(v); }
 INLINE uint64_t mask_bits(vmask mask) { return (unsigned)_mm_movemask_ps((__m128)mask); }

@@ -1,0 +1,1 @@
+"""How well a given labelling fits the rows."""
