@@ -10,6 +10,7 @@ from protomeans._kernels.core import runtime
 
 # (rows, features, dtype): both word formats of the filters, off the microkernel sizes.
 SHAPES = [(3001, 3, np.uint8), (1203, 17, np.float32), (701, 67, np.float64)]
+SIZES = {"n_clusters": 8, "n_subspaces": 3}
 
 
 def blobs(n, d, dtype):
@@ -28,7 +29,8 @@ def models():
         yield f"KMeans {algorithm}", protomeans.KMeans(37, algorithm=algorithm, max_iter=20)
     for name in protomeans.__all__:
         if name != "KMeans" and hasattr(kind := getattr(protomeans, name), "fit"):
-            yield name, kind()
+            model = kind()
+            yield name, model.set_params(**{key: SIZES[key] for key in SIZES.keys() & model.get_params()})
 
 
 def main():
@@ -44,10 +46,12 @@ def main():
             # The cost of the other methods grows faster with the rows, and an emulator is slow.
             count = n if name.startswith("KMeans") else 300
             model.set_params(random_state=0, n_threads=2).fit(X[:count], y[:count])
-            results = [model.predict(X)]
+            results = [model.predict(X) if hasattr(model, "predict") else model.encode(X)]
             if hasattr(model, "cluster_centers_"):
                 results += [model.cluster_centers_, model.inertia_, model.transform(X[:50])]
             print(digest(*results), name, f"{count}x{d}")
+        silhouettes = protomeans.metrics.silhouette_samples(X[:300], y[:300], n_threads=2)
+        print(digest(silhouettes, *protomeans.k_means_1d(X[:, 0], 5)), "silhouettes and 1-D", f"{n}x{d}")
 
 
 if __name__ == "__main__":

@@ -12,11 +12,11 @@ from protomeans import PrototypeClassifierCV, XMeans, select_k
 
 NAMES = ["s1", "s2", "s3", "s4", "a1", "a2", "a3", "unbalance", "d31", "r15"]
 METHODS = {
+    "auto": lambda X, ks, seed: select_k(X, random_state=seed).k,
     "BIC": lambda X, ks, seed: select_k(X, ks, random_state=seed).k,
-    "BIC, unrefined": lambda X, ks, seed: select_k(X, ks, refine=False, random_state=seed).k,
-    "simplified BIC": lambda X, ks, seed: select_k(X, ks, criterion="simplified_bic", random_state=seed).k,
     "elbow": lambda X, ks, seed: select_k(X, ks, criterion="elbow", random_state=seed).k,
     "XMeans": lambda X, ks, seed: XMeans(random_state=seed).fit(X).n_clusters_,
+    "XMeans, auto": lambda X, ks, seed: XMeans(criterion="auto", random_state=seed).fit(X).n_clusters_,
 }
 
 

@@ -8,7 +8,7 @@ from protomeans._kernels.core import runtime
 from protomeans._machine import available_memory, usable_cores
 from protomeans._public import public_in
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 def default_threads() -> int:

@@ -5,6 +5,7 @@ This module needs matplotlib: ``pip install "protomeans[plot]"``.
 
 from protomeans._plot.curves import convergence, cv_curve, k_curve, restarts
 from protomeans._plot.regions import boundary, clusters
+from protomeans._plot.silhouettes import silhouette
 from protomeans._plot.tree import tree
 
-__all__ = ["boundary", "clusters", "convergence", "cv_curve", "k_curve", "restarts", "tree"]
+__all__ = ["boundary", "clusters", "convergence", "cv_curve", "k_curve", "restarts", "silhouette", "tree"]

@@ -11,7 +11,9 @@ import pytest
 
 import protomeans
 
-MODULES = [importlib.import_module(f"protomeans{suffix}") for suffix in ("", ".dask", ".plot", ".vq")]
+MODULES = [
+    importlib.import_module(f"protomeans{suffix}") for suffix in ("", ".dask", ".metrics", ".plot", ".vq")
+]
 each_name = pytest.mark.parametrize(
     ("module", "name"),
     [

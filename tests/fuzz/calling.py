@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dask
 import numpy as np
+from public import is_quantizer
 
 import protomeans
 from protomeans.vq import ClusterError
@@ -26,7 +27,7 @@ SOUND = {
     **dict.fromkeys(["n_clusters", "k", "m", "k_or_guess"], 3),
     "ks": [1, 2, 3, 4],
     "candidates": [2, 3],
-    "cv": 2,
+    **dict.fromkeys(["cv", "n_subspaces", "n_levels"], 2),
     "k_max": 5,
     "iter": 2,
     "random_state": 0,
@@ -44,7 +45,12 @@ def parameters(function):
 
 def sound_arguments(function):
     given = inspect.signature(function).parameters
-    return {name: SOUND[name] for name in given if name in SOUND}
+    sound = {name: SOUND[name] for name in given if name in SOUND}
+    if function is protomeans.k_means_batch:
+        return sound | {"X": np.array([X, X[::-1]])}
+    if "codes" in sound and is_quantizer(function.__self__):
+        return sound | {"codes": np.c_[Y, Y[::-1]]}
+    return sound
 
 
 def build(kind, **options):

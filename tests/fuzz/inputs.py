@@ -54,7 +54,7 @@ JUNK = [
 ]
 
 # Many runs are a sound request, which takes as long as it asks for.
-_COUNTS_OF_RUNS = {"n_init", "iter"}
+_COUNTS_OF_RUNS = {"n_init", "iter", "n_levels"}
 
 
 def junk_for(name):
@@ -67,7 +67,12 @@ _SEEDINGS = ["k-means++", "random", "farthest", "random-partition", "uniform", "
 _CHOICES = {
     "algorithm": ["lloyd", "elkan"],
     "bisecting_strategy": ["largest_cluster"],
-    "criterion": ["simplified_bic", "elbow"],
+    "criterion": ["simplified_bic", "elbow", "auto", "silhouette", "calinski_harabasz", "davies_bouldin"],
+    "metric": ["cosine"],
+    "rotate": [True],
+    "beam_width": [1, 3],
+    "size_min": [1, 2.5],
+    "size_max": [7, 1e300],
     "effort": ["low", "high"],
     "max_samples": [1, 5, 100],
     "spherical": [True, False],

@@ -4,8 +4,11 @@ import numpy as np
 import scipy.sparse as sp
 from calling import assert_no_nan
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from public import is_quantizer, labeller
 from reference.distance import nearest, squared_distances
+from sklearn import metrics
 
+import protomeans
 from protomeans import KSelection
 
 
@@ -22,7 +25,7 @@ def weights_of(given, n_rows):
 def contents(result):
     """The arrays and numbers of a result or a model, for comparing two of them."""
     if hasattr(result, "fit"):
-        names = "cluster_centers_", "labels_", "inertia_", "n_iter_", "prototypes_"
+        names = "cluster_centers_", "labels_", "inertia_", "n_iter_", "prototypes_", "distortions_"
         return [np.asarray(getattr(result, name)) for name in names if hasattr(result, name)]
     if isinstance(result, KSelection):
         return [result.k, result.scores, result.objectives]
@@ -42,10 +45,17 @@ def check_objective(given, centers, labels, objective):
 def check_model(model, given):
     for value in vars(model).values():
         assert_no_nan(value)
-    X, labels = dense(given["X"]), np.asarray(model.predict(given["X"]))
-    assert labels.shape == (len(X),)
+    X, labels = dense(given["X"]), np.asarray(labeller(model)(given["X"]))
+    assert labels.shape == ((len(X), len(model.codebooks_)) if is_quantizer(model) else (len(X),))
     assert model.n_features_in_ == X.shape[1]
-    if hasattr(model, "classes_"):
+    if is_quantizer(model):
+        errors = np.square(X - model.decode(labels)).sum(axis=1)
+        assert_allclose(model.inertia_, weights_of(given, len(X)) @ errors, rtol=1e-6, atol=1e-12)
+    elif hasattr(model, "prices_"):  # Rows that tie are shared out.
+        check_objective(given, model.cluster_centers_, model.labels_, model.inertia_)
+    elif getattr(model, "spherical", False):
+        assert_array_equal(labels, model.labels_)
+    elif hasattr(model, "classes_"):
         assert np.isin(labels, model.classes_).all()
     elif hasattr(model, "labels_"):
         assert_array_equal(labels, np.asarray(model.labels_))
@@ -59,12 +69,16 @@ def check_method(name, model, result, given):
     if name in ("fit", "partial_fit"):
         assert result is model
         check_model(model, given)
+    elif name in ("decode", "inverse_transform") and is_quantizer(model):
+        assert result.shape == (*np.shape(given["codes"])[:-1], model.n_features_in_)
     elif name == "decode":
         assert_array_equal(result, model.cluster_centers_[np.asarray(given["codes"], int)])
     elif name == "predict_proba":
         assert_allclose(result.sum(axis=1), np.ones(len(dense(given["X"]))))
-    elif name in ("fit_predict", "encode"):
-        assert_array_equal(result, np.asarray(model.predict(given["X"])))
+    elif name == "fit_predict":
+        assert_array_equal(result, np.asarray(model.labels_))
+    elif name == "encode":
+        assert_array_equal(result, labeller(model)(**given))
     elif name in ("predict", "transform", "fit_transform"):
         assert len(result) == len(dense(given["X"]))
     elif name == "cut":
@@ -110,6 +124,24 @@ def _k_means_1d(result, given):
         _k_means((dense(parts[0]), *parts[1:]), given | {"X": x, "sample_weight": w})
 
 
+def _k_means_batch(result, given):
+    problems = np.asarray(given["X"], float)
+    weights = np.broadcast_to(
+        1 if given.get("sample_weight") is None else given["sample_weight"], problems.shape[:2]
+    )
+    for X, w, *parts in zip(problems, weights, *result, strict=True):
+        _k_means(parts, given | {"X": X, "sample_weight": w})
+
+
+def _metric(name):
+    def check(result, given):
+        if given.get("sample_weight") is None and given.get("sample_size") is None:
+            expected = getattr(metrics, name)(dense(given["X"]), np.asarray(given["labels"]))
+            assert_allclose(result, expected, rtol=1e-5, atol=1e-5)
+
+    return check
+
+
 def _kmeans_plusplus(result, given):
     centers, indices = result
     assert len(indices) == given["n_clusters"]
@@ -117,8 +149,9 @@ def _kmeans_plusplus(result, given):
 
 
 def _select_k(result, given):
-    assert result.k in given["ks"]
-    assert len(result.objectives) == len(given["ks"])
+    assert result.k in result.ks
+    assert len(result.objectives) == len(result.ks)
+    assert np.ndim(given["ks"]) == 0 or sorted(given["ks"]) == list(result.ks)
 
 
 def _vq(result, given):
@@ -154,6 +187,8 @@ FUNCTION_CHECKS = {
     "centroids": _centroids,
     "k_means": _k_means,
     "k_means_1d": _k_means_1d,
+    "k_means_batch": _k_means_batch,
+    **{f"metrics.{name}": _metric(name) for name in protomeans.metrics.__all__},
     "kmeans_plusplus": _kmeans_plusplus,
     "nearest_centers": _nearest_centers,
     "select_k": _select_k,

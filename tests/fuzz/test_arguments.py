@@ -12,12 +12,13 @@ from public import ESTIMATORS, EXPORTS
 from results import FUNCTION_CHECKS, assert_same, check_method, check_model
 
 import protomeans
-from protomeans import plot, vq
+from protomeans import metrics, plot, vq
 
-FUNCTIONS = {
-    name: value
-    for name, value in (EXPORTS | {f"vq.{name}": getattr(vq, name) for name in vq.__all__}).items()
-    if inspect.isfunction(value)
+FUNCTIONS = {name: value for name, value in EXPORTS.items() if inspect.isfunction(value)} | {
+    f"{prefix}.{name}": getattr(module, name)
+    for prefix, module in (("metrics", metrics), ("vq", vq))
+    for name in module.__all__
+    if inspect.isfunction(getattr(module, name))
 }
 # Accepted for the sake of scikit-learn's and SciPy's signatures.
 UNREAD = {"check_finite", "x_squared_norms"}
@@ -105,7 +106,7 @@ def check_drawing(ax, given):
 def test_plot(name):
     function = getattr(plot, name)
     models = [fitted(kind) for kind in ESTIMATORS.values()]
-    subjects = [*models, protomeans.select_k(X, range(1, 6), random_state=0), protomeans.KMeans()]
+    subjects = [*models, protomeans.select_k(X, range(1, 6), random_state=0), protomeans.KMeans(), X]
     first, *others = parameters(function)
     sound = sound_arguments(function) | {"ax": matplotlib.figure.Figure().subplots()}
     drawn = [each for each in subjects if attempt(function, sound | {first: each}) is not REFUSED]

@@ -21,7 +21,7 @@ from calling import (
 from hypothesis import given
 from hypothesis import strategies as st
 from inputs import JUNK, generators, malformed_sparse, options, spoiled, tables, weights
-from public import ESTIMATORS
+from public import ESTIMATORS, labeller
 from test_arguments import FUNCTIONS
 
 from protomeans import KernelKMeans
@@ -58,7 +58,7 @@ def test_fit_and_every_query(name, data, n_rows, n_features, rng):
         return
     for value in vars(model).values():
         assert_no_nan(value)
-    if hasattr(model, "labels_") and hasattr(model, "cluster_centers_"):
+    if hasattr(model, "labels_") and hasattr(model, "cluster_centers_") and not hasattr(model, "prices_"):
         np.testing.assert_array_equal(call(model.predict, **rows), call(lambda: model.labels_))
     rows |= {"X": data.draw(tables(n_rows, n_features)), "sample_weight": data.draw(weights(n_rows))}
     for method in queries(model).values():
@@ -87,7 +87,7 @@ def test_malformed_sparse_rows(matrix):
         call(FUNCTIONS[name], X=matrix, obs=matrix, data=matrix)
     for name, kind in ESTIMATORS.items():
         call(build(kind).fit, X=matrix)
-        call(fitted_once(name).predict, X=matrix)
+        call(labeller(fitted_once(name)), X=matrix)
 
 
 @given(malformed_sparse(X @ X.T), malformed_sparse(X[:3]))
@@ -120,7 +120,7 @@ def test_attributes_set_by_hand(name, data):
         call(method)
 
 
-@pytest.mark.parametrize("name", [name for name, kind in ESTIMATORS.items() if hasattr(kind, "decode")])
+@pytest.mark.parametrize("name", ["LBG", "TSVQ"])
 @given(spoiled(Y))
 def test_codes_are_decoded_or_refused(name, codes):
     model = fitted_once(name)

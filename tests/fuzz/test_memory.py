@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 from calling import REFUSED, X, Y, attempt, fitted, parameters, queries, sound_arguments
 from inputs import VAST
-from public import ESTIMATORS
+from public import ESTIMATORS, labeller
 from test_arguments import FUNCTIONS
 
 # Each takes a few bytes.
@@ -59,9 +59,9 @@ class FailingAllocator:
 )
 def test_failed_allocation_leaves_the_model_whole(name, form, monkeypatch):
     rows, y = form(np.random.default_rng(1).normal(size=(600, 20))), np.arange(600) % 3
-    earlier = fitted(ESTIMATORS[name], max_iter=3)
+    earlier = fitted(ESTIMATORS[name], **dict.fromkeys({"max_iter"} & {*parameters(ESTIMATORS[name])}, 3))
     with dask.config.set(scheduler="synchronous"):
-        expected = np.asarray(copy.copy(earlier).fit(rows, y).predict(rows))
+        expected = np.asarray(labeller(copy.copy(earlier).fit(rows, y))(rows))
         # Each of the first allocations, then ever fewer of them.
         for n_granted in (step + step**3 // 1000 for step in itertools.count()):
             model = copy.copy(earlier)
@@ -74,7 +74,7 @@ def test_failed_allocation_leaves_the_model_whole(name, form, monkeypatch):
                     assert vars(model).keys() == before.keys()
                     assert all(vars(model)[key] is value for key, value in before.items())
                     continue
-            np.testing.assert_array_equal(model.predict(rows), expected)
+            np.testing.assert_array_equal(labeller(model)(rows), expected)
             if allocator.n_left >= 0:
                 break
     assert n_granted > 3

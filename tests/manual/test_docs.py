@@ -38,7 +38,10 @@ def test_tutorial_prints_what_it_shows():
 
 def test_reference_lists_every_public_name():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs/api").glob("*.md"))
-    modules = map(import_module, ["protomeans", "protomeans.dask", "protomeans.plot", "protomeans.vq"])
+    modules = map(
+        import_module,
+        ["protomeans", "protomeans.dask", "protomeans.metrics", "protomeans.plot", "protomeans.vq"],
+    )
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
     assert set(re.findall(r"^::: (.+)", pages, re.MULTILINE)) == public
 

@@ -8,7 +8,7 @@ import pytest
 
 import protomeans
 
-MODULES = [import_module(f"protomeans{suffix}") for suffix in ("", ".dask", ".plot", ".vq")]
+MODULES = [import_module(f"protomeans{suffix}") for suffix in ("", ".dask", ".metrics", ".plot", ".vq")]
 DOCSTRINGS = {
     docstring.name: docstring
     for module in MODULES

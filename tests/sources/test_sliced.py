@@ -12,14 +12,11 @@ import pytest
 import zarr
 from hard_data import KINDS, blobs, problems
 from numpy.testing import assert_array_equal, assert_equal
+from public import each_local_estimator, labeller, small
 
-import protomeans
 from protomeans import TSVQ, KernelKMeans, KMeans, assign, centroids, kmeans_plusplus, vq
 from protomeans._sources import sliced
 from protomeans._validation.data import make_source
-
-EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
-ESTIMATORS = [value for value in EXPORTS if hasattr(value, "fit")]
 
 
 class Stored:
@@ -138,12 +135,12 @@ def test_real_libraries(store):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", ESTIMATORS)
+@each_local_estimator
 def test_every_estimator_takes_a_stored_array(kind):
     y = np.arange(120) % 3
     X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
-    model = kind(random_state=0).fit(Stored(X), y)
-    assert_array_equal(model.predict(Stored(X)), kind(random_state=0).fit(X, y).predict(X))
+    model = small(kind, random_state=0).fit(Stored(X), y)
+    assert_array_equal(labeller(model)(Stored(X)), labeller(small(kind, random_state=0).fit(X, y))(X))
 
 
 @pytest.mark.parametrize(

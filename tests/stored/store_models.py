@@ -10,7 +10,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
-from public import ESTIMATORS
+from public import ESTIMATORS, small
 
 import protomeans
 
@@ -23,6 +23,8 @@ VARIANTS = {
     "KernelKMeans-cut": ("KernelKMeans", {"objective": "normalized_cut"}),
     "KernelKMeans-graph": ("KernelKMeans", {"objective": "normalized_cut", "n_neighbors": 8}),
     "KernelKMeans-landmarks": ("KernelKMeans", {"n_landmarks": 10}),
+    "ProductQuantizer-rotated": ("ProductQuantizer", {"n_subspaces": 2, "rotate": True}),
+    "LargeKMeans-spherical": ("LargeKMeans", {"spherical": True}),
     "PrototypeClassifier-per-class": ("PrototypeClassifier", {"scheme": "per_class"}),
 }
 
@@ -30,7 +32,7 @@ VARIANTS = {
 def fit_models(X, y):
     plain = {name: (name, {}) for name in ESTIMATORS}
     for name, (kind, options) in (plain | VARIANTS).items():
-        model = ESTIMATORS[kind](**{"random_state": 0} | options)
+        model = small(ESTIMATORS[kind], **{"random_state": 0} | options)
         if hasattr(model, "n_clusters"):
             model.n_clusters = 4
         yield name, model.fit(X, y)

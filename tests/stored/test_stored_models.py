@@ -32,7 +32,7 @@ def test_stored_model_answers_as_it_did(path):
     with np.load(path.with_name("answers.npz")) as stored:
         expected = {key.split(":")[1]: stored[key] for key in stored if key.startswith(f"{path.stem}:")}
         found = answers(load(path), stored["queries"])
-    assert "predict" in expected
+    assert {"predict", "transform"} & expected.keys()
     for method, answer in expected.items():
         assert found[method].dtype == answer.dtype
         assert_allclose(found[method], answer, rtol=1e-9, atol=1e-12)

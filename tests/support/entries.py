@@ -4,7 +4,7 @@ import inspect
 
 import numpy as np
 from matplotlib.figure import Figure
-from public import ESTIMATORS
+from public import ESTIMATORS, labeller
 
 from protomeans import (
     KMeans,
@@ -12,6 +12,7 @@ from protomeans import (
     centroids,
     k_means,
     kmeans_plusplus,
+    metrics,
     nearest_centers,
     plot,
     select_k,
@@ -22,7 +23,16 @@ Y = np.arange(70) % 2
 # Three clusters of small integers, which every dtype holds exactly.
 X = np.random.default_rng(0).integers(3, size=(70, 3)) + 5.0 * np.eye(3)[np.arange(70) % 3]
 
-_OPTIONS = {"n_clusters": 3, "n_prototypes": 3, "candidates": [3], "cv": 2, "k_max": 4, "random_state": 0}
+_OPTIONS = {
+    "n_subspaces": 2,
+    "n_levels": 2,
+    "n_clusters": 3,
+    "n_prototypes": 3,
+    "candidates": [3],
+    "cv": 2,
+    "k_max": 4,
+    "random_state": 0,
+}
 
 
 def build(name, **options):
@@ -33,7 +43,7 @@ def build(name, **options):
 def answers(model, rows):
     """Distances or probabilities, and then the labels."""
     measure = model.transform if hasattr(model, "transform") else model.predict_proba
-    return np.c_[np.asarray(measure(rows)), np.asarray(model.predict(rows))]
+    return np.c_[np.asarray(measure(rows)), np.asarray(labeller(model)(rows))]
 
 
 def _drawn(rows):
@@ -51,6 +61,7 @@ ENTRIES = {
     "kmeans_plusplus": lambda rows: kmeans_plusplus(rows, 3, random_state=0)[0],
     "nearest_centers": lambda rows: nearest_centers(rows, X[:3], 2)[1],
     "select_k": lambda rows: select_k(rows, range(1, 6), criterion="elbow", random_state=0).objectives,
+    **{name: lambda rows, name=name: np.asarray(getattr(metrics, name)(rows, Y)) for name in metrics.__all__},
     "plot.clusters": _drawn,
     "vq.kmeans": lambda rows: vq.kmeans(rows, 3, 1, rng=0)[0],
     "vq.kmeans2": lambda rows: vq.kmeans2(rows, 3, minit="++", rng=0)[0],

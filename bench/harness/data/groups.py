@@ -28,7 +28,9 @@ def with_groups(count: int, seed: int) -> Iterator[Table]:
             center + _student(rng, size, d, freedom) @ shape
             for center, size, shape in zip(_centers(rng, shapes, gap), sizes, shapes, strict=True)
         ]
-        yield Table(f"k={k} d={d} n={sizes.sum()} t{freedom} gap={gap:.1f}", rng.permutation(np.vstack(groups)), k)
+        yield Table(
+            f"k={k} d={d} n={sizes.sum()} t{freedom} gap={gap:.1f}", rng.permutation(np.vstack(groups)), k
+        )
 
 
 def without_groups(count: int, seed: int) -> Iterator[Table]:

@@ -19,7 +19,16 @@ from protomeans._validation.parameters import check_flag, invalid
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SCORE_NAMES = {"bic": "BIC", "simplified_bic": "simplified BIC", "elbow": "log objective above its chord"}
+_SCORE_NAMES = {
+    "auto": "spare clusters, less groups and silhouette",
+    "bic": "BIC",
+    "simplified_bic": "simplified BIC",
+    "elbow": "log objective above its chord",
+    "silhouette": "minus the silhouette",
+    "calinski_harabasz": "minus the Calinski-Harabasz index",
+    "davies_bouldin": "Davies-Bouldin index",
+    "gap": "minus the gap",
+}
 
 
 @public_in("protomeans.plot")

@@ -25,7 +25,7 @@ def assert_counted(model, n_clusters):
 
 def fitted(name, rows, weights=None):
     model = ESTIMATORS[name](random_state=0)
-    model.fit(da.from_array(rows, (50, -1)) if name == "dask.KMeans" else rows, sample_weight=weights)
+    model.fit(da.from_array(rows, (50, -1)) if name.startswith("dask.") else rows, sample_weight=weights)
     return model, model.transform(rows).shape[1]
 
 
@@ -36,7 +36,7 @@ def test_rows_count_once_whatever_their_weight(name, weights):
 
 
 @pytest.mark.filterwarnings("ignore:Number of distinct clusters")
-@pytest.mark.parametrize("name", CLUSTERERS)
+@pytest.mark.parametrize("name", [name for name in CLUSTERERS if name != "BalancedKMeans"])
 def test_a_spare_centre_has_a_size_of_zero(name):
     model, n_clusters = fitted(name, np.tile(X[4:7], (30, 1)))
     assert_counted(model, n_clusters)

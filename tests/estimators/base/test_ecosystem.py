@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_array_equal
+from public import LOCAL, each_local_estimator, is_quantizer, labeller, small
 from sklearn.base import clone, is_classifier
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import GridSearchCV
@@ -18,11 +19,6 @@ from sklearn.preprocessing import StandardScaler
 
 import protomeans
 from protomeans._config import default_threads
-from protomeans._estimators.base.estimator import Estimator
-
-EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
-ESTIMATORS = [value for value in EXPORTS if isinstance(value, type) and issubclass(value, Estimator)]
-each_estimator = pytest.mark.parametrize("kind", ESTIMATORS, ids=lambda kind: kind.__name__)
 
 y = np.arange(120) % 3
 X = np.random.default_rng(0).normal(size=(120, 3)) + 12 * np.eye(3)[y]
@@ -35,23 +31,24 @@ def end_the_workers():
 
 
 def pipeline(kind):
-    return make_pipeline(StandardScaler(), kind(random_state=0))
+    return make_pipeline(StandardScaler(), small(kind, random_state=0))
 
 
-@each_estimator
+@each_local_estimator
 def test_a_pipeline_is_cloned_fitted_and_saved(kind, tmp_path):
     scaled = StandardScaler().fit_transform(X)
-    expected = kind(random_state=0).fit(scaled, y).predict(scaled)
+    expected = labeller(small(kind, random_state=0).fit(scaled, y))(scaled)
     joblib.dump(clone(pipeline(kind)).fit(X, y), tmp_path / "model")
-    assert_array_equal(joblib.load(tmp_path / "model", mmap_mode="r").predict(X), expected)
+    loaded = joblib.load(tmp_path / "model", mmap_mode="r")
+    assert_array_equal((loaded.transform if is_quantizer(kind) else loaded.predict)(X), expected)
 
 
-@each_estimator
+@each_local_estimator
 def test_a_search_in_two_processes_equals_one_in_this(kind):
     name = kind.__name__.lower()
     sized = "n_clusters" in kind().get_params()
     grid = {f"{name}__n_clusters": [2, 3, 6]} if sized else {f"{name}__random_state": [0, 1]}
-    scoring = None if is_classifier(kind()) else "adjusted_rand_score"
+    scoring = None if is_classifier(kind()) or is_quantizer(kind) else "adjusted_rand_score"
     here, there = (
         GridSearchCV(pipeline(kind), grid, scoring=scoring, cv=2, n_jobs=n_jobs, error_score="raise").fit(
             X, y
@@ -59,7 +56,7 @@ def test_a_search_in_two_processes_equals_one_in_this(kind):
         for n_jobs in (1, 2)
     )
     assert_array_equal(there.cv_results_["mean_test_score"], here.cv_results_["mean_test_score"])
-    assert there.best_score_ > 0.9
+    assert there.best_score_ > (-10 if is_quantizer(kind) else 0.9)
 
 
 def test_joblib_workers_take_only_their_share_of_the_cores():
@@ -97,20 +94,22 @@ import pickle, sys
 sys.modules.update(dict.fromkeys(["sklearn", "scipy", "threadpoolctl", "joblib", "pandas"]))
 import protomeans
 
-names, X, y = pickle.load(sys.stdin.buffer)
-models = [getattr(protomeans, name)().set_params(random_state=0).fit(X, y) for name in names]
-labels = [model.predict(X) for model in models]
+parameters, X, y = pickle.load(sys.stdin.buffer)
+models = [getattr(protomeans, name)().set_params(**given).fit(X, y) for name, given in parameters.items()]
+labels = [(model.predict if hasattr(model, "predict") else model.encode)(X) for model in models]
 pickle.dump((models, labels, protomeans.vq.kmeans2(X, 3, minit="++", rng=0)[1]), sys.stdout.buffer)
 """
 
 
 def test_without_scikit_learn_and_scipy_every_estimator_gives_the_same_labels():
-    request = pickle.dumps(([kind.__name__ for kind in ESTIMATORS], X, y))
+    request = pickle.dumps(
+        ({kind.__name__: small(kind, random_state=0).get_params() for kind in LOCAL}, X, y)
+    )
     reply = subprocess.run(
         [sys.executable, "-c", WITH_NUMPY_ALONE], input=request, stdout=subprocess.PIPE, check=True
     )
     models, labels, codes = pickle.loads(reply.stdout)
-    for kind, model, found in zip(ESTIMATORS, models, labels, strict=True):
-        assert_array_equal(found, kind(random_state=0).fit(X, y).predict(X))
-        assert_array_equal(found, model.predict(X))
+    for kind, model, found in zip(LOCAL, models, labels, strict=True):
+        assert_array_equal(found, labeller(small(kind, random_state=0).fit(X, y))(X))
+        assert_array_equal(found, labeller(model)(X))
     assert_array_equal(codes, protomeans.vq.kmeans2(X, 3, minit="++", rng=0)[1])

@@ -11,15 +11,13 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
+from public import LOCAL, labeller, small
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
 import protomeans
-from protomeans._estimators.base.estimator import PICKLE_FORMAT, Estimator
-
-EXPORTS = [getattr(protomeans, name) for name in protomeans.__all__]
-ESTIMATORS = [value for value in EXPORTS if isinstance(value, type) and issubclass(value, Estimator)]
+from protomeans._estimators.base.estimator import PICKLE_FORMAT
 
 # A weighted draw and a draw from repeated rows pick different seeds.
 EXCUSED = {
@@ -32,29 +30,29 @@ X = np.random.default_rng(0).normal(size=(120, 3)) + 8 * np.eye(3)[y]
 COLUMNS = ["a", "b", "c"]
 
 
-@pytest.fixture(params=ESTIMATORS, ids=lambda kind: kind.__name__)
+@pytest.fixture(params=LOCAL, ids=lambda kind: kind.__name__)
 def model(request):
-    return request.param(random_state=0)
+    return small(request.param, random_state=0)
 
 
 def test_the_export_table_is_read():
-    assert protomeans.KMeans in ESTIMATORS
+    assert protomeans.KMeans in LOCAL
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_scikit_learn_checks(model):
-    results = check_estimator(type(model)(), expected_failed_checks=EXCUSED, on_skip=None, on_fail=None)
+    results = check_estimator(small(type(model)), expected_failed_checks=EXCUSED, on_skip=None, on_fail=None)
     assert len(results) > 30
     assert {each["check_name"]: each["exception"] for each in results if each["status"] == "failed"} == {}
 
 
 def test_unfitted_model_says_so(model):
     with pytest.raises(NotFittedError, match="fit"):
-        model.predict(X)
+        labeller(model)(X)
 
 
 def test_clone_fits_to_the_same_labels(model):
-    assert_array_equal(clone(model).fit(X, y).predict(X), model.fit(X, y).predict(X))
+    assert_array_equal(labeller(clone(model).fit(X, y))(X), labeller(model.fit(X, y))(X))
 
 
 @pytest.mark.parametrize("seed", [0, np.random.RandomState(0), np.random.default_rng(0)], ids=type)
@@ -70,13 +68,13 @@ def test_pickle_names_only_public_classes_and_arrays(model, seed):
 
 
 def test_pickle_and_joblib_keep_the_predictions(model):
-    expected = model.fit(X, y).predict(X)
+    expected = labeller(model.fit(X, y))(X)
     file = io.BytesIO()
     joblib.dump(model, file)
     file.seek(0)
     for loaded in pickle.loads(pickle.dumps(model)), joblib.load(file), copy.deepcopy(model):
         assert vars(loaded).keys() == vars(model).keys()
-        assert_array_equal(loaded.predict(X), expected)
+        assert_array_equal(labeller(loaded)(X), expected)
 
 
 def test_newer_pickle_is_refused(model, monkeypatch):
@@ -88,7 +86,7 @@ def test_newer_pickle_is_refused(model, monkeypatch):
 
 
 def test_failed_fit_keeps_the_earlier_state(model):
-    expected = model.fit(X, y).predict(X)
+    expected = labeller(model.fit(X, y))(X)
     before = dict(vars(model))
     wider = np.c_[X, X]
     wider[77, 4] = np.nan
@@ -96,13 +94,13 @@ def test_failed_fit_keeps_the_earlier_state(model):
         model.fit(wider, y)
     assert vars(model).keys() == before.keys()
     assert all(vars(model)[name] is value for name, value in before.items())
-    assert_array_equal(model.predict(X), expected)
+    assert_array_equal(labeller(model)(X), expected)
 
 
 def test_read_only_input_is_enough(model):
     rows, weights = X.copy(), np.linspace(1, 2, len(X))
     rows.flags.writeable = weights.flags.writeable = False
-    model.fit(rows, y, sample_weight=weights).predict(rows)
+    labeller(model.fit(rows, y, sample_weight=weights))(rows)
     assert_equal((rows, weights), (X, np.linspace(1, 2, len(X))))
 
 
@@ -110,11 +108,11 @@ def test_read_only_input_is_enough(model):
     "frame", [pd.DataFrame(X, columns=COLUMNS), pl.DataFrame(X, COLUMNS)], ids=["pd", "pl"]
 )
 def test_feature_names_are_kept_checked_and_forgotten(model, frame):
-    labels = model.fit(frame, y).predict(frame)
+    labels = labeller(model.fit(frame, y))(frame)
     assert model.feature_names_in_.tolist() == COLUMNS
     with pytest.raises(ValueError, match="another order"):
-        model.predict(frame[COLUMNS[::-1]])
-    assert_array_equal(model.fit(X, y).predict(X), labels)
+        labeller(model)(frame[COLUMNS[::-1]])
+    assert_array_equal(labeller(model.fit(X, y))(X), labels)
     assert not hasattr(model, "feature_names_in_")
 
 

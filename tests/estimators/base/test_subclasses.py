@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from public import ESTIMATORS
+from public import ESTIMATORS, small
 
 from protomeans import TSVQ, KMeans, MiniBatchKMeans
 from protomeans._estimators.base.estimator import _own_fitted_names
@@ -23,7 +23,7 @@ def shifted(kind):
             self.shift_, self._scale_ = 2.0, 3.0
             return super().fit(X - self.shift_, y)
 
-    return Shifted(random_state=0)
+    return small(Shifted, random_state=0)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -35,7 +35,7 @@ def test_a_subclass_keeps_its_attributes_and_loses_stale_names(name):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_fitted_attribute_is_declared(name):
-    model = ESTIMATORS[name](random_state=0).fit(FRAME, y)
+    model = small(ESTIMATORS[name], random_state=0).fit(FRAME, y)
     assert vars(model).keys() - model.get_params().keys() == _own_fitted_names(type(model).__mro__)
 
 

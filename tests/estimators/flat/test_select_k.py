@@ -78,7 +78,8 @@ def test_first_perfect_fit_wins(criterion):
 @pytest.mark.parametrize(
     ("ks", "options", "message"),
     [
-        (5, {}, "list or range"),
+        (5.0, {}, "list or range"),
+        (0, {}, "ks must be"),
         ([], {}, "empty"),
         ([0, 1], {}, "Each of ks"),
         ([1.5], {}, "Each of ks"),

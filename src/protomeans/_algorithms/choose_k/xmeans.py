@@ -15,14 +15,19 @@ import numpy as np
 from numpy.random import RandomState
 
 from protomeans._algorithms.choose_k.criteria import bic
+from protomeans._algorithms.choose_k.dimension import count_dimensions
+from protomeans._algorithms.choose_k.survey import VALLEY_ROWS, sample_of
+from protomeans._algorithms.choose_k.valleys import count_groups, find_groups
 from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering, lloyd
 from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._arrays import Doubles, Floats
+from protomeans._sources.dense import DenseSource
 from protomeans._sources.source import Moments, Source, sample_size
 from protomeans._sources.subsets import restricted
 
 _LOOK_AHEAD = 128  # Without k_max, the search goes to this k, or to twice the best k so far.
+_GROUPS_AHEAD = 24  # A search by valleys goes to three times the groups that it has seen, and so many more.
 _FORCED_SHARE = 0.5  # In a round where no split pays, this share of the clusters is split anyway.
 _TRIAL_TOLERANCE = 1e-3  # A trial split stops once an iteration gains less than this share.
 
@@ -53,7 +58,7 @@ class XMeansSearch:
     def __init__(self, source: Source, rng: RandomState, max_iter: int, tol: float) -> None:
         self.source, self.rng = source, rng
         self.max_iter, self.tol = max_iter, tol
-        self.n = sample_size(source)
+        self.n, self.d = sample_size(source), count_dimensions(source)
         self.total_weight = self.n if source.weights is None else float(source.weights.sum())
 
     def run(self, start: Clustering, k_max: int | None) -> Clustering:
@@ -70,6 +75,20 @@ class XMeansSearch:
         while len(model.centers) > len(start.centers) and (narrower := self._merge_two(model)):
             model = narrower
         return model
+
+    def run_by_valleys(self, start: Clustering, k_max: int | None) -> Clustering:
+        """Split well past the groups that show, and make each group of the fit with the most one cluster."""
+        rows, latest, best = sample_of(self.source, VALLEY_ROWS), start, start.centers
+        most = min(2 * (k_max or self.source.n_rows), int(self.n // 2))
+        while splits := self._trial_splits(latest, limit := min(most, 3 * len(best) + _GROUPS_AHEAD)):
+            latest = self._split(latest, splits[: len(latest.centers) // 4 + 1], limit)
+            groups = find_groups(rows, latest.centers, rows.nearest(latest.centers))
+            if len(best) < count_groups(groups) <= (k_max or most):
+                parts = DenseSource(latest.centers[groups >= 0], latest.cluster_weights[groups >= 0])
+                best = parts.moments(groups[groups >= 0].astype(np.int32), count_groups(groups)).means.astype(
+                    best.dtype
+                )
+        return start if best is start.centers else self._fit(best)
 
     def score(self, model: Clustering) -> float:
         return self._bic(model.cluster_weights, model.inertia)
@@ -139,7 +158,7 @@ class XMeansSearch:
         if self.n != self.total_weight:
             # Dividing first matters, since the inverse of a tiny total weight overflows.
             n = n / self.total_weight * self.n
-        return bic(weights, inertia, n, self.source.n_features)
+        return bic(weights, inertia, n, self.d)
 
     def _fit(self, centers: Floats) -> Clustering:
         return lloyd(self.source.partition(len(centers)), centers, max_iter=self.max_iter, tol=self.tol)

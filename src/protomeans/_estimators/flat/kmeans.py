@@ -40,7 +40,7 @@ class KMeans(FlatModel):
         - "farthest": a random row, then always the row farthest from those chosen.
         - "random-partition": the means of a random labelling.
         - "uniform": mean + sd·U[-1, 1] for each feature, kept inside its range.
-        - "mini-batch": moving averages over a few passes of mini-batches. On large data, a few
+        - "mini-batch": the approximate search of `LargeKMeans`. On large data, a few
           iterations from there end lower than a converged fit from "k-means++".
         - "optimal": for one feature, the global optimum, with the centres ascending.
         - A callable gets ``(X, n_clusters, random_state=...)`` and returns centres.

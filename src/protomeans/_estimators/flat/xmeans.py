@@ -33,6 +33,9 @@ class XMeans(FlatModel):
     k_max : int, optional
         The search goes this far, and the answer is never larger. By default there is no limit, and the
         search goes to 128 or to twice the best k. It never goes past half the rows, unless `k_min` does.
+    criterion : {"bic", "auto"}, default="bic"
+        "auto" counts the groups that valleys in the density set apart, as it does in `select_k`. Unlike the
+        BIC, it leaves a stretched or heavy-tailed group whole.
     max_iter : int, default=300
     tol : float, default=1e-4
     random_state : int, RandomState or Generator, optional
@@ -80,6 +83,7 @@ class XMeans(FlatModel):
     class _Constraints(constraints.Table):
         k_min = constraints.integer(minimum=1)
         k_max = constraints.integer_or_none(minimum=1)
+        criterion = constraints.one_of(("bic", "auto"))
         max_iter = constraints.integer(minimum=1)
         tol = constraints.non_negative_real()
         random_state = constraints.random_state()
@@ -90,6 +94,7 @@ class XMeans(FlatModel):
         k_min: int = 1,
         k_max: int | None = None,
         *,
+        criterion: str = "bic",
         max_iter: int = 300,
         tol: float = 1e-4,
         random_state: RandomStateLike = None,
@@ -97,6 +102,7 @@ class XMeans(FlatModel):
     ) -> None:
         self.k_min = k_min
         self.k_max = k_max
+        self.criterion = criterion
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
@@ -136,7 +142,7 @@ class XMeans(FlatModel):
             warn(message, ConvergenceWarning)
             start = lloyd(source.partition(len(rows)), rows, max_iter=1)
         search = XMeansSearch(source, rng, max_iter, tol)
-        best = search.run(start, k_max)
+        best = (search.run if params.criterion == "bic" else search.run_by_valleys)(start, k_max)
 
         return self._commit(
             X,
@@ -149,3 +155,7 @@ class XMeans(FlatModel):
             bic_=search.score(best),
             n_iter_=best.n_iter,
         )
+
+    def _upgrade_from(self, old_format: int) -> None:
+        super()._upgrade_from(old_format)
+        vars(self).setdefault("criterion", "bic")
