@@ -17,10 +17,13 @@ nav:
       - kmeans.md
       - pictures.md
       - minima.md
+      - many-clusters.md
+      - balanced.md
       - mini-batch.md
       - sparse.md
       - kernel-kmeans.md
       - codebooks.md
+      - quantisers.md
       - classifiers.md
       - choosing-k.md
       - large-data.md

@@ -9,7 +9,17 @@ import numpy as np
 from PIL import Image
 from sklearn.mixture import GaussianMixture
 
-from protomeans import TSVQ, KMeans, MiniBatchKMeans, SphericalKMeans, assign, centroids, plot, select_k
+from protomeans import (
+    TSVQ,
+    BalancedKMeans,
+    KMeans,
+    MiniBatchKMeans,
+    SphericalKMeans,
+    assign,
+    centroids,
+    plot,
+    select_k,
+)
 
 
 def panels(n_rows, n_columns, width, height):
@@ -143,6 +153,22 @@ def directions():
     return figure
 
 
+def balance():
+    X = gaussians([(0, 0), (5, 1), (2, 5)], [1.1, 0.7, 0.7], [420, 120, 60])
+    figure, axes = panels(1, 3, 11, 4.3)
+    models = {
+        "KMeans": KMeans(3),
+        "at most 280 rows": BalancedKMeans(3, size_max=280),
+        "equal sizes": BalancedKMeans(3),
+    }
+    for ax, (title, model) in zip(axes, models.items(), strict=True):
+        sizes = model.set_params(n_init=5, random_state=0).fit(X).cluster_sizes_
+        bare(
+            plot.clusters(model, X, ax=ax), f"{title}\nsizes {sizes.tolist()}, objective {model.inertia_:.0f}"
+        )
+    return figure
+
+
 def save(figure, path):
     """As a PNG with a palette, which is much smaller."""
     full_colour = io.BytesIO()
@@ -156,7 +182,8 @@ def main():
     parser.add_argument("--output", type=Path, default=Path(), help="a folder (default: the current one)")
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
-    for picture in two_steps, two_starts, failures, choosing_k, gallery, refinement, mini_batches, directions:
+    first = two_steps, two_starts, failures, choosing_k, gallery
+    for picture in *first, refinement, mini_batches, directions, balance:
         save(picture(), path := folder / f"{picture.__name__}.png")
         print(f"saved {path}")
 

@@ -58,7 +58,7 @@ def test_iris_and_wine(seed):
     assert select_k(scale(load_wine().data), random_state=seed).k == 3
 
 
-@pytest.mark.parametrize("name", ["s1", "s4", "a1", "unbalance", "r15"])
+@pytest.mark.parametrize("name", ["s1", "s4", "a1", "d31", "unbalance", "r15"])
 def test_public_benchmarks(shared_table, name):
     X, labels = shared_table(name)
     assert select_k(X, random_state=0).k == labels.max() + 1

@@ -209,5 +209,5 @@ def test_two_classes_example_gives_the_known_errors(tmp_path, monkeypatch, capsy
 def test_the_manuals_pictures_can_be_drawn_again(tmp_path, monkeypatch):
     run_example("draw_pictures.py", tmp_path, monkeypatch)
     drawn = {path.name for path in tmp_path.iterdir()}
-    assert len(drawn) == 8
+    assert len(drawn) == 9
     assert drawn <= {path.name for path in (EXAMPLES.parent / "images").iterdir()}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from calling import REFUSED, X, Y, assert_no_nan, attempt, build, fitted, methods, parameters, sound_arguments
 from inputs import NONSENSE, junk_for
-from public import ESTIMATORS, EXPORTS
+from public import ESTIMATORS, EXPORTS, is_quantizer
 from results import FUNCTION_CHECKS, assert_same, check_method, check_model
 
 import protomeans
@@ -22,6 +22,7 @@ FUNCTIONS = {name: value for name, value in EXPORTS.items() if inspect.isfunctio
 }
 # Accepted for the sake of scikit-learn's and SciPy's signatures.
 UNREAD = {"check_finite", "x_squared_norms"}
+ONE_WIDTH = {"ProductQuantizer": {"n_subspaces": 3}}
 NO_EFFECT_ON_RESULTS = {"n_threads", "verbose", "progress", "copy_x", "memory_limit", "algorithm"}
 
 
@@ -92,6 +93,9 @@ def try_method(original, name):
 def test_methods(name):
     model = fitted(ESTIMATORS[name])
     for method_name in methods(model):
+        if method_name == "to_faiss" and is_quantizer(model):  # faiss takes only a power of two.
+            try_method(fitted(ESTIMATORS[name], n_clusters=4, **ONE_WIDTH.get(name, {})), method_name)
+            continue
         try_method(model, method_name)
 
 

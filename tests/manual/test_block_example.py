@@ -1,9 +1,11 @@
-"""The example that compresses a photograph's blocks."""
+"""The examples that compress a photograph's blocks."""
 
 import re
 import runpy
 import sys
 from pathlib import Path
+
+import numpy as np
 
 EXAMPLE = Path(__file__).parents[2] / "docs/examples/compress_blocks.py"
 
@@ -17,3 +19,18 @@ def test_all_three_codebooks_compress_the_photograph(tmp_path, monkeypatch, caps
     # The photograph's own variance is about 6,800.
     assert all(400 < float(error) < 600 for error in errors.values())
     assert (tmp_path / "blocks.png").stat().st_size > 10_000
+
+
+def test_each_quantiser_s_error_falls_with_its_bits(tmp_path, monkeypatch, capsys):
+    example = runpy.run_path(str(EXAMPLE.with_name("error_against_bits.py")))
+    np.save(tmp_path / "rows.npy", example["photo_blocks"]()[::17, ::4])
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setattr(
+        sys, "argv", ["", str(tmp_path / "rows.npy"), "--output", str(tmp_path / "chart.png")]
+    )
+    example["main"]()
+    curves = [
+        list(map(float, re.findall(r": ([\d.]+)", line))) for line in capsys.readouterr().out.splitlines()
+    ]
+    assert len(curves) == 4
+    assert all(0 < curve[-1] < curve[0] < 0.2 for curve in curves)

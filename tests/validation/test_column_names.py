@@ -8,7 +8,7 @@ import pytest
 from entries import X, Y, answers, build
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
-from public import ESTIMATORS
+from public import ESTIMATORS, labeller
 
 from protomeans import KMeans, assign, centroids, k_means, plot, select_k, vq
 
@@ -44,7 +44,7 @@ def test_a_model_keeps_and_checks_the_names_of_any_table(name, table):
     assert model.feature_names_in_.tolist() == ["a", "b", "c"]
     assert_array_equal(answers(model, pd.DataFrame(X, columns=[*"abc"])), answers(build(name).fit(X, Y), X))
     with pytest.raises(ValueError, match="another order"):
-        model.predict(table(X, "bac"))
+        labeller(model)(table(X, "bac"))
 
 
 def test_select_k_and_plot_check_them_too(table):

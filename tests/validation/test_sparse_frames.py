@@ -35,7 +35,7 @@ def test_dummies_beside_a_dense_column_are_never_made_dense():
 
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_every_entry_takes_them(entry):
-    reads_dense = entry in ("KernelKMeans", "dask.KMeans") or entry.startswith("vq.")
+    reads_dense = entry == "KernelKMeans" or entry.startswith(("dask.", "vq."))
     expected = ENTRIES[entry](X if reads_dense else sparse.csr_array(X))
     assert_allclose(ENTRIES[entry](FRAME), expected, rtol=1e-14)
 

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from protomeans._estimators.base.center_model import CenterModel
 from protomeans._estimators.base.estimator import Estimator
 from protomeans._estimators.classifiers.prototype_model import PrototypeModel
+from protomeans._estimators.flat.balanced import BalancedKMeans
+from protomeans._estimators.quantizers.quantizer import Quantizer
 from protomeans._estimators.trees.tree_model import TreeModel
 from protomeans._plot.canvas import Canvas, colors
 from protomeans._plot.planar import borders
@@ -31,8 +33,8 @@ def clusters(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the rows coloured by cluster, the centres and their Voronoi cells.
 
     Above 2-D the picture is on the first two principal components of X. The cells are then those of the
-    projected centres, and a row, which keeps its true colour, may lie in another's. A tree or a kernel
-    model has other regions than Voronoi cells, and the plane is coloured by its `predict`.
+    projected centres, and a row, which keeps its true colour, may lie in another's. A tree, a kernel
+    model or a balanced one has other regions than Voronoi cells, and the plane is coloured by its `predict`.
 
     Parameters
     ----------
@@ -50,7 +52,7 @@ def clusters(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     protomeans.plot.boundary : Draws a classifier's regions and prototypes.
     protomeans.plot.tree : Draws a fitted tree.
     """
-    if not isinstance(model, Estimator) or isinstance(model, PrototypeModel):
+    if not isinstance(model, Estimator) or isinstance(model, (PrototypeModel, Quantizer)):
         raise invalid("model", model, "a protomeans clusterer (for a classifier, use plot.boundary)")
     if getattr(model, "kernel", None) == "precomputed":
         raise ValueError("A precomputed kernel has no coordinates to draw. Fit on the rows themselves.")
@@ -61,7 +63,7 @@ def clusters(model: Any, X: Any, *, ax: Axes | None = None) -> Axes:
     vars(unnamed).pop("feature_names_in_", None)
     palette = colors(unnamed.n_clusters if centers is None else len(centers))
 
-    if centers is None or isinstance(model, TreeModel):
+    if centers is None or isinstance(model, (TreeModel, BalancedKMeans)):
         canvas.draw_regions(unnamed.predict, palette)
     else:
         canvas.draw_cells(canvas.cells(centers, flattened=True), palette, edge="0.35")

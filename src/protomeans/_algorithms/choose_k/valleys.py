@@ -17,14 +17,14 @@ from protomeans._sources.source import Source, row_weights, sample_size
 
 _WINDOWS = 0, 0.35, 0.5, 0.65, 1  # Their middles, which are symmetric.
 _HALF_WIDTH = 0.15
-_DEVIATIONS = 2.5  # A valley has fewer rows than the lower peak, by so many standard deviations.
 _FEWEST_ROWS = 12  # A smaller cluster is taken for outliers, unless the others are small too.
 
 
-def find_groups(source: Source, centers: Floats, labels: Labels) -> Indices:
+def find_groups(source: Source, centers: Floats, labels: Labels, deviations: float = 2.5) -> Indices:
     """Each cluster's group, numbered from 0, or -1 for outliers.
 
-    Clusters with no valley between them share one.
+    Clusters with no valley between them share one. A valley has fewer rows than the lower peak, by so many
+    standard `deviations` of the counts.
     """
     k, n = len(centers), sample_size(source)
     require_memory(
@@ -35,7 +35,7 @@ def find_groups(source: Source, centers: Floats, labels: Labels) -> Indices:
         sizes = np.bincount(labels, repeats, k).astype(np.float64)
         counts = _count_in_windows(source, centers.astype(np.float64), labels, repeats, sizes)
         peaks, valleys = np.minimum(counts[0], counts[-1]), counts[1:-1].min(axis=0)
-        is_joined = ~(peaks - valleys > _DEVIATIONS * np.sqrt(peaks + valleys))
+        is_joined = ~(peaks - valleys > deviations * np.sqrt(peaks + valleys))
     return _components(is_joined, sizes >= min(_FEWEST_ROWS, n / k / 4))
 
 

@@ -31,6 +31,8 @@ _GROUPS_AHEAD = 24  # A search by valleys goes to three times the groups that it
 _FORCED_SHARE = 0.5  # In a round where no split pays, this share of the clusters is split anyway.
 _TRIAL_TOLERANCE = 1e-3  # A trial split stops once an iteration gains less than this share.
 
+_VALLEY_DEVIATIONS = 3.0  # Stricter than in select_k, since no spare cluster counts against a chance valley.
+
 
 @dataclass(frozen=True)
 class Split:
@@ -82,7 +84,7 @@ class XMeansSearch:
         most = min(2 * (k_max or self.source.n_rows), int(self.n // 2))
         while splits := self._trial_splits(latest, limit := min(most, 3 * len(best) + _GROUPS_AHEAD)):
             latest = self._split(latest, splits[: len(latest.centers) // 4 + 1], limit)
-            groups = find_groups(rows, latest.centers, rows.nearest(latest.centers))
+            groups = find_groups(rows, latest.centers, rows.nearest(latest.centers), _VALLEY_DEVIATIONS)
             if len(best) < count_groups(groups) <= (k_max or most):
                 parts = DenseSource(latest.centers[groups >= 0], latest.cluster_weights[groups >= 0])
                 best = parts.moments(groups[groups >= 0].astype(np.int32), count_groups(groups)).means.astype(
