@@ -120,3 +120,33 @@ def test_small_rare_and_many_columns_are_dimensions():
     assert count_dimensions(make_source(np.c_[ROUND * [1e-9, 1, 1e9], np.arange(300) == 7])) == 4
     assert count_dimensions(make_source(np.c_[rng.normal(size=(9000, 2)), np.arange(9000) == 7])) == 3
     assert count_dimensions(make_source(rng.normal(size=(20, 50)))) == 50
+
+
+def grid(n_across, n_down):
+    middles = 10 * np.mgrid[:n_across, :n_down].reshape(2, -1).T
+    return middles.repeat(30, axis=0) + np.random.default_rng(0).normal(size=(30 * len(middles), 2))
+
+
+@pytest.mark.parametrize("shape", [(5, 5), (6, 5), (7, 6)])
+def test_a_grid_of_groups_is_not_given_up_on_at_small_k(shape):
+    assert select_k(grid(*shape), random_state=0).k == np.prod(shape)
+
+
+def test_another_criterion_tries_every_k_up_to_a_limit():
+    selection = select_k(grid(6, 5), 36, criterion="bic", random_state=0)
+    assert (selection.k, len(selection.ks)) == (30, 36)
+
+
+@pytest.mark.parametrize("k_max", [5, 20])
+def test_xmeans_fills_k_max_where_there_are_more_groups(k_max):
+    assert XMeans(k_max=k_max, criterion="auto", random_state=0).fit(grid(6, 5)).n_clusters_ == k_max
+
+
+@each_search
+def test_heavy_weights_dig_no_valleys(choose):
+    assert choose(ROUND, sample_weight=np.full(300, 100.0)) == 3
+
+
+def test_a_range_that_cannot_be_scored_warns():
+    with pytest.warns(UserWarning, match="can score none"):
+        select_k(ROUND, [1], criterion="silhouette")

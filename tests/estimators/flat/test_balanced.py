@@ -185,3 +185,14 @@ def test_sparse_rows_give_the_dense_labels():
 def test_limits_that_cannot_be_met_are_refused_with_the_arithmetic(options, message):
     with pytest.raises(ValueError, match=message):
         BalancedKMeans(3, **options).fit(X[:100])
+
+
+def test_a_batch_is_equal_even_if_the_fit_could_not_be():
+    model = BalancedKMeans(8, random_state=0).fit(X[:10])
+    assert np.bincount(model.predict(X[:80], balanced=True)).tolist() == [10] * 8
+
+
+@pytest.mark.parametrize("name", ["size_min", "size_max"])
+def test_a_share_is_not_taken_for_a_count(name):
+    with pytest.raises(ValueError, match=f"{name} counts rows"):
+        BalancedKMeans(3, **{name: 0.3}).fit(X)

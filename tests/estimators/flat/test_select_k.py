@@ -78,7 +78,7 @@ def test_first_perfect_fit_wins(criterion):
 @pytest.mark.parametrize(
     ("ks", "options", "message"),
     [
-        (5.0, {}, "list or range"),
+        (5.0, {}, "ks must be an integer"),
         (0, {}, "ks must be"),
         ([], {}, "empty"),
         ([0, 1], {}, "Each of ks"),

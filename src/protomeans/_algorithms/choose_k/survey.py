@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,10 +15,12 @@ from protomeans._algorithms.choose_k.dimension import count_dimensions
 from protomeans._algorithms.choose_k.gap import gap_scores
 from protomeans._algorithms.choose_k.sweep import sweep
 from protomeans._algorithms.choose_k.valleys import count_groups, find_groups
+from protomeans._algorithms.kmeans import kmeans
 from protomeans._algorithms.lloyd import Clustering
 from protomeans._algorithms.metrics.indices import calinski_harabasz, davies_bouldin
 from protomeans._algorithms.metrics.labelling import Labelling, weighty_clusters
 from protomeans._algorithms.metrics.silhouette import euclidean_silhouettes
+from protomeans._algorithms.seeding.starts import SEEDINGS
 from protomeans._arrays import Doubles, Indices
 from protomeans._sources.source import Source, sample_size, weighted_mean
 from protomeans._sources.subsets import drawn_by_weight
@@ -37,21 +39,24 @@ VOTERS = ("auto", "bic", "silhouette", "calinski_harabasz", "davies_bouldin")
 
 VALLEY_ROWS, _SILHOUETTE_ROWS = 20_000, 3000  # "auto" and the votes look at no more rows than this.
 _FEWEST_KS, _PATIENCE = 10, 6
+_ROUGH_KS = 14, 20, 28, 40, 56, 80, 112
 _SPARE_CLUSTER = 0.45  # Groups seen in a fit with more clusters count this much less for each of those.
 
 
 class Survey:
     """Fits each of `ks`, which ascend.
 
-    With `may_stop`, it stops once more clusters have long shown no more groups.
+    With `may_stop`, it stops once more clusters have long shown no more groups, and far larger k show none
+    either.
     """
 
     def __init__(
-        self, source: Source, ks: Iterable[int], rng: RandomState, *, refined: bool, may_stop: bool
+        self, source: Source, ks: Sequence[int], rng: RandomState, *, refined: bool, may_stop: bool
     ) -> None:
         self.source, self.rng, self.refined = source, rng, refined
         self.fits: list[Clustering] = []
         self._n_groups: list[int] = []
+        self._largest_k = ks[-1]
         for fit in sweep(source, ks, rng, refined=refined):
             # The labels are dropped, since they would take n values for every k.
             self.fits.append(replace(fit, labels=np.empty(0, np.int32)))
@@ -105,8 +110,22 @@ class Survey:
         )
 
     def _has_seen_enough(self) -> bool:
-        best = int(self.n_groups().argmax()) + 1
-        return len(self.fits) >= max(_FEWEST_KS, best + max(_PATIENCE, best // 2))
+        groups = self.n_groups()
+        best = int(groups.argmax()) + 1
+        if len(self.fits) < max(_FEWEST_KS, best + max(_PATIENCE, best // 2)):
+            return False
+        return len(self.fits) >= self._groups_far_ahead + _PATIENCE
+
+    @cached_property
+    def _groups_far_ahead(self) -> int:
+        """The most groups in rough fits of larger k.
+
+        A grid of groups shows no valley until it is cut fine.
+        """
+        rows, rng = self._many_rows, RandomState(0)
+        ks = [k for k in _ROUGH_KS if k <= min(self._largest_k, rows.n_rows)]
+        fits = (kmeans(rows, k, SEEDINGS["k-means++"], rng, max_iter=10).best for k in ks)
+        return max((count_groups(find_groups(rows, fit.centers, fit.labels)) for fit in fits), default=0)
 
     @cached_property
     def _sampled_silhouettes(self) -> Doubles:

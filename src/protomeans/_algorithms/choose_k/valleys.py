@@ -13,7 +13,7 @@ from protomeans._algorithms.metrics.labelling import distances_in_blocks
 from protomeans._arrays import Array, Doubles, Floats, Indices, Labels
 from protomeans._machine import require_memory
 from protomeans._sources.dense import DenseSource
-from protomeans._sources.source import Source, row_weights, sample_size
+from protomeans._sources.source import Source, row_weights
 
 _WINDOWS = 0, 0.35, 0.5, 0.65, 1  # Their middles, which are symmetric.
 _HALF_WIDTH = 0.15
@@ -26,17 +26,19 @@ def find_groups(source: Source, centers: Floats, labels: Labels, deviations: flo
     Clusters with no valley between them share one. A valley has fewer rows than the lower peak, by so many
     standard `deviations` of the counts.
     """
-    k, n = len(centers), sample_size(source)
+    k = len(centers)
     require_memory(
         160 * k * k, f"Comparing every pair of {k:,} clusters", 'Use criterion="bic", or fewer clusters.'
     )
     with np.errstate(all="ignore"):
-        repeats = row_weights(source) / row_weights(source).sum() * n
+        # Heavy rows are no more evidence of a valley than light ones, so these sum to Kish's effective size.
+        weights = row_weights(source) / row_weights(source).max()
+        repeats = weights * (weights.sum() / np.square(weights).sum())
         sizes = np.bincount(labels, repeats, k).astype(np.float64)
         counts = _count_in_windows(source, centers.astype(np.float64), labels, repeats, sizes)
         peaks, valleys = np.minimum(counts[0], counts[-1]), counts[1:-1].min(axis=0)
         is_joined = ~(peaks - valleys > deviations * np.sqrt(peaks + valleys))
-    return _components(is_joined, sizes >= min(_FEWEST_ROWS, n / k / 4))
+    return _components(is_joined, sizes >= min(_FEWEST_ROWS, sizes.sum() / k / 4))
 
 
 def count_groups(groups: Indices) -> int:

@@ -81,15 +81,17 @@ class XMeansSearch:
     def run_by_valleys(self, start: Clustering, k_max: int | None) -> Clustering:
         """Split well past the groups that show, and make each group of the fit with the most one cluster."""
         rows, latest, best = sample_of(self.source, VALLEY_ROWS), start, start.centers
-        most = min(2 * (k_max or self.source.n_rows), int(self.n // 2))
-        while splits := self._trial_splits(latest, limit := min(most, 3 * len(best) + _GROUPS_AHEAD)):
+        most = min(int(self.n // 2), self.source.n_rows)
+        while len(best) < (k_max or most) and (
+            splits := self._trial_splits(latest, limit := min(most, 3 * len(best) + _GROUPS_AHEAD))
+        ):
             latest = self._split(latest, splits[: len(latest.centers) // 4 + 1], limit)
             groups = find_groups(rows, latest.centers, rows.nearest(latest.centers), _VALLEY_DEVIATIONS)
-            if len(best) < count_groups(groups) <= (k_max or most):
+            if count_groups(groups) > len(best):
                 parts = DenseSource(latest.centers[groups >= 0], latest.cluster_weights[groups >= 0])
-                best = parts.moments(groups[groups >= 0].astype(np.int32), count_groups(groups)).means.astype(
-                    best.dtype
-                )
+                found = parts.moments(groups[groups >= 0].astype(np.int32), count_groups(groups))
+                heaviest = np.argsort(-found.weights, kind="stable")[:k_max]
+                best = found.means[heaviest].astype(best.dtype)
         return start if best is start.centers else self._fit(best)
 
     def score(self, model: Clustering) -> float:

@@ -165,6 +165,8 @@ class BalancedKMeans(CenterModel):
         fitted = run_attributes(best, runs.inertias, cluster_sizes(best, source))
         with np.errstate(under="ignore"):
             shares = np.array([limits.lows, limits.highs]) / limits.total
+        if params.size_min is None and params.size_max is None:  # These limits were rounded to whole rows.
+            shares[:] = 1 / params.n_clusters
         return self._commit(X, source.n_features, **fitted, prices_=best.prices, _shares_=shares)
 
     def predict(self, X: Any, balanced: bool = False) -> Labels:

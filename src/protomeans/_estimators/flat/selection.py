@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABCMeta
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,6 @@ from protomeans._validation.parameters import (
     check_flag,
     check_integer,
     check_integers,
-    is_integer,
 )
 from protomeans._validation.randomness import RandomStateLike, check_random_state
 
@@ -129,7 +129,8 @@ def select_k(
     X : array-like or sparse matrix of shape (n_samples, n_features)
     ks : int or iterable of int, optional
         By default k goes from 1 to at least 10, and on for as long as more groups appear, up to 128. An int
-        is a limit in the place of 128. In a list, include 1 to allow the answer that there are no clusters.
+        is a limit in the place of 128, and any criterion but "auto" then tries every k up to it.
+        In a list, include 1 to allow the answer that there are no clusters.
     criterion : str, optional
         By default "bic" for a list of `ks`, and otherwise "auto". Lower scores are better.
 
@@ -144,6 +145,7 @@ def select_k(
         - "gap": minus the gap statistic. Those within a standard error of the best tie with it.
     sample_weight : array-like of shape (n_samples,), optional
         They count as repeats of a row. If the positive ones average under 1, they are scaled up to that.
+        For the valleys of "auto" only their proportions matter.
     refine : bool, default=True
         As in `KMeans`. Without it the fits are faster, and their poor minima may mislead the criterion.
     random_state : int, RandomState or Generator, optional
@@ -174,7 +176,7 @@ def select_k(
     >>> select_k(X, range(1, 9), random_state=0)
     KSelection(k=3, criterion='bic')
     """
-    is_listed = ks is not None and not is_integer(ks)
+    is_listed = ks is not None and not isinstance(ks, Number)
     criterion = (
         ("bic" if is_listed else "auto")
         if criterion is None
@@ -188,7 +190,8 @@ def select_k(
         _check_range(np.unique(listed), source, criterion)
     # Near one row a cluster, the closest pair of rows alone would decide.
     own_range = range(1, min(limit, max(int(min(sample_size(source), 2 * source.n_rows)) // 2, 1)) + 1)
-    survey = Survey(source, sorted(set(listed)) or own_range, rng, refined=refine, may_stop=not is_listed)
+    may_stop = ks is None or (criterion == "auto" and not is_listed)
+    survey = Survey(source, sorted(set(listed)) or own_range, rng, refined=refine, may_stop=may_stop)
 
     ascending, objectives, scores = survey.ks, survey.objectives, survey.scores(criterion)
     best, *others = np.argsort(scores, kind="stable").tolist()
@@ -198,6 +201,10 @@ def select_k(
             f'The curve has no elbow, so k={k} means little. Offer a wider range, or use criterion="bic".'
         )
         warn(message)
+    elif scores[best] == np.inf:
+        warn(
+            f"{criterion!r} can score none of these ks, so k={k} means nothing. Offer more ks, or more rows."
+        )
     elif 0 < best == len(ascending) - 1 and objectives[best] > 0:
         message = f"The best k is the largest offered, {k}, so a larger one may be better. Extend ks."
         warn(message)

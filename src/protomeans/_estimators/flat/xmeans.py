@@ -32,7 +32,8 @@ class XMeans(FlatModel):
     k_min : int, default=1
     k_max : int, optional
         The search goes this far, and the answer is never larger. By default there is no limit, and the
-        search goes to 128 or to twice the best k. It never goes past half the rows, unless `k_min` does.
+        search goes to 128 or to twice the best k. It never goes past half the rows, with weights counted as
+        repeats, unless `k_min` does.
     criterion : {"bic", "auto"}, default="bic"
         "auto" counts the groups that valleys in the density set apart, as it does in `select_k`. Unlike the
         BIC, it leaves a stretched or heavy-tailed group whole.

@@ -41,6 +41,11 @@ def feasible_limits(
         _for_each("size_max", size_max, np.inf, n_clusters),
     )
     if is_counted:
+        for name, limit in ("size_min", lows), ("size_max", highs):
+            if ((limit > 0) & (limit < 1)).any():
+                raise ValueError(
+                    f"{name} counts rows, and is under 1. Multiply a share by the {total:,.0f} rows."
+                )
         lows, highs = np.ceil(lows), np.floor(highs)
     if (lows > highs).any():
         c = int((lows > highs).argmax())
