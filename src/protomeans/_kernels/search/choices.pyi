@@ -6,5 +6,5 @@ class Chooser:
     rivals: Labels
     def __init__(self, clusters: Clusters) -> None: ...
     def choose(
-        self, first: int, hints: Labels, members: Labels, bounds: Indices, tolerance: float = 0
+        self, first: int, hints: Labels, members: Labels, bounds: Indices, tolerance: float = 0.0
     ) -> Labels: ...
