@@ -14,7 +14,7 @@ from bench.harness.cases import Case
 from bench.harness.data import workloads
 from bench.harness.model import Call, Job, Library
 
-N_ITERATIONS = 50
+N_ITERATIONS = 10
 
 
 def load(name: str) -> Case:

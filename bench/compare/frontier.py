@@ -9,6 +9,7 @@ from statistics import geometric_mean
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bench.compare.chart import INK, LOSS, WIN
 from bench.harness import report
@@ -53,6 +54,12 @@ def draw_panel(axes: Axes, comparison: Comparison) -> None:
             )
     axes.set(xscale="log", xlabel="seconds", ylabel="objective over the lowest, %")
     axes.margins(x=0.2)
+    axes.set_yscale("symlog", linthresh=2)  # One poor peer would flatten the rest.
+    axes.set_yticks([0, 1, 2, 5, 10, 100], ["0", "1", "2", "5", "10", "100"])
+    axes.set_ylim(-0.3, 200)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.set_title(f"{comparison.case}: {comparison.shape}", loc="left", fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -25,11 +25,7 @@
 
 const pm_microkernels PM_TABLE = {
     .name = PM_NAME,
-#if defined(PM_HAS_AVX512VNNI) || defined(PM_HAS_AVXVNNI)
-    .quantize_from = 32,
-#else
     .quantize_from = 48,
-#endif
     .narrow_bytes = NARROW_BYTES,
     .short_cycles = SHORT_CYCLES,
     .byte_cycles = BYTE_CYCLES,
