@@ -58,7 +58,7 @@ def silhouette_samples(
 
     See Also
     --------
-    silhouette_score : Averages the silhouettes.
+    protomeans.metrics.silhouette_score : Averages the silhouettes.
     protomeans.plot.silhouette : Draws the silhouettes, cluster by cluster.
 
     Examples
@@ -106,7 +106,7 @@ def silhouette_score(
 
     See Also
     --------
-    silhouette_samples : Gives each row's silhouette.
+    protomeans.metrics.silhouette_samples : Gives each row's silhouette.
     protomeans.select_k : Fits a range of k, and chooses one.
 
     Examples
@@ -148,8 +148,8 @@ def calinski_harabasz_score(
 
     See Also
     --------
-    davies_bouldin_score : Compares each cluster with the one most like it.
-    silhouette_score : Averages the silhouettes.
+    protomeans.metrics.davies_bouldin_score : Compares each cluster with the one most like it.
+    protomeans.metrics.silhouette_score : Averages the silhouettes.
 
     Examples
     --------
@@ -192,8 +192,9 @@ def davies_bouldin_score(
 
     See Also
     --------
-    calinski_harabasz_score : Divides the variance between the clusters by that within them.
-    silhouette_score : Averages the silhouettes.
+    protomeans.metrics.calinski_harabasz_score : Divides the variance between the clusters by that within
+    them.
+    protomeans.metrics.silhouette_score : Averages the silhouettes.
 
     Examples
     --------

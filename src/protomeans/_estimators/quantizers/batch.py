@@ -38,10 +38,9 @@ def k_means_batch(
     X : array-like of shape (n_problems, n_samples, n_features)
         Finite real numbers, in any dtype and layout.
     n_clusters : int
-    init : {"k-means++", "random"} or array-like of shape (n_problems, n_clusters, n_features),
-    default="k-means++"
-        From given centres, each problem ends with the bits that `KMeans` gives it alone. One table of centres
-        serves every problem.
+    init : {"k-means++", "random"} or array-like, default="k-means++"
+        From centres of shape (n_problems, n_clusters, n_features), each problem ends with the bits that
+        `KMeans` gives it alone. One table of centres serves every problem.
     sample_weight : array-like of shape (n_problems, n_samples) or (n_samples,), optional
         Finite, not negative, and not all 0 in any problem.
     n_init : int, default=1
