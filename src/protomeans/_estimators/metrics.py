@@ -192,8 +192,7 @@ def davies_bouldin_score(
 
     See Also
     --------
-    protomeans.metrics.calinski_harabasz_score : Divides the variance between the clusters by that within
-    them.
+    protomeans.metrics.calinski_harabasz_score : Weighs the variance between clusters against that within.
     protomeans.metrics.silhouette_score : Averages the silhouettes.
 
     Examples
