@@ -31,6 +31,15 @@ def test_silhouettes_match_the_reference(kind, instruction_set):
                 )
 
 
+def test_fractional_weights_match_the_reference(instruction_set):
+    weights = np.random.default_rng(2).uniform(0.05, 3, len(X))
+    assert_allclose(
+        metrics.silhouette_samples(X, LABELS, sample_weight=weights),
+        silhouettes(X, LABELS, weights),
+        atol=1e-5,
+    )
+
+
 def test_a_large_offset_costs_no_precision():
     assert_allclose(metrics.silhouette_samples(X + 1e9, LABELS), silhouettes(X + 1e9, LABELS), atol=1e-5)
 

@@ -69,6 +69,20 @@ def test_every_number_of_clusters_reaches_the_exact_optimum(kind, weighting):
         assert objective_found(x, k, weights) <= optimum * (1 + Fraction(1, 10**12)), k
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_weights_whose_ratio_float64_cannot_hold_reach_the_exact_optimum(seed):
+    rng, x = np.random.default_rng(seed), np.arange(6.0)
+    for _ in range(10):
+        weights = 10.0 ** rng.choice([-200, -199, -197, 199], len(x))
+        for k, optimum in enumerate(scalar.optima(x, 4, weights), 1):
+            assert objective_found(x, k, weights) <= optimum * (1 + Fraction(1, 10**12)), (weights, k)
+
+
+def test_light_values_beside_heavy_ones_do_not_hang_the_search():
+    weights = [1e-200, 1e-197, 1e199, 1e199]
+    assert_array_equal(k_means_1d([0.0, 1, 2, 3], 2, sample_weight=weights)[1], [0, 0, 0, 1])
+
+
 @pytest.mark.parametrize("kind", ["normal", "even", "heavy tails", "islands"])
 def test_problems_that_start_from_coarser_copies_reach_the_optimum(kind):
     rng = np.random.default_rng(2)

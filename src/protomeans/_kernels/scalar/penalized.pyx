@@ -30,10 +30,11 @@ cdef struct Run:
 cdef inline void extend(Run* run, double weight, double gap, double from_pivot) noexcept nogil:
     """Add a point that lies `gap` beyond the latest."""
     run.lag += run.weight * gap
-    cdef double from_mean = run.lag * run.inverse
+    cdef double from_mean = run.lag * run.inverse, lighter = min(weight, run.weight), heavier = max(weight, run.weight)
     run.weight += weight
     run.inverse = 1 / run.weight
-    run.scatter += (weight * from_mean) * (run.lag * run.inverse)
+    # The lighter's share of the weight could underflow, but the heavier's is at least a half.
+    run.scatter += (lighter * from_mean) * (heavier * run.inverse * from_mean)
     run.moment += weight * from_pivot
 
 

@@ -80,8 +80,9 @@ cdef class PenaltySearch:
                 return penalty
 
             self.latest.cost = cost_of(points, &self.latest)
-            if found <= k and penalty > SWAMPING * self.latest.cost:
-                # No further cut can gain more than the whole objective, so this adds none.
+            if found <= k and penalty > SWAMPING * self.latest.cost and not 0 < 2 * self.latest.cost <= low:
+                # No further cut can gain more than the whole objective, so this adds none. Should underflow say
+                # otherwise, `low` keeps the search from coming back here for ever.
                 penalty, at_tie = 2 * self.latest.cost, False
                 if penalty > 0:
                     continue
