@@ -136,12 +136,11 @@ class Transport:
         return Seating(loads, gaps, float(np.abs(excess).sum()), float((costs + prices * excess).sum()))
 
     def _prices_of_sample(self, centers: Floats) -> Doubles:
-        # Steps of the golden ratio follow no period that the rows may have.
-        n_rows = self.source.n_rows
-        rows = np.unique(np.arange(n_rows // _THINNING) * 0.6180339887498949 % 1 * n_rows // 1).astype(
-            np.intp
-        )
-        sample = self.source.subset(rows, None if self.source.weights is None else self.weights[rows])
+        # Steps of the golden ratio follow no period that the rows may have. They are taken along the
+        # weights, so the sample needs none, and its paths move whole rows instead of slivers.
+        ends = self.weights.cumsum()
+        places = np.sort(np.arange(len(ends) // _THINNING) * 0.6180339887498949 % 1) * ends[-1]
+        sample = self.source.subset(ends.searchsorted(places, side="right"), None)
         transport = Transport(sample, self.limits, self.prices, is_sample=True)
         transport.assign(centers)
         return transport.prices
