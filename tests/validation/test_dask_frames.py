@@ -87,7 +87,8 @@ def test_frames_whose_partitions_are_aliases():
 
 def test_a_local_model_computes_what_is_lazy(folder):
     model = protomeans.KMeans(1).fit(dd.read_parquet(folder).vector)
-    assert_allclose(model.cluster_centers_[0], VECTORS.mean(axis=0), rtol=1e-5, strict=True)
+    assert_allclose(model.cluster_centers_[0], VECTORS.mean(axis=0), rtol=1e-5)
+    assert model.cluster_centers_.dtype == VECTORS.dtype
     with pytest.raises(ValueError, match="masked value in row 2"):
         model.fit(da.ma.masked_equal(da.from_array([[1.0], [2], [-999]]), -999))
 
@@ -199,7 +200,8 @@ def test_a_column_of_vectors(folder, options, key):
     frame = frame[frame.w >= 25**2]  # The first partition is empty.
     parameters = {"n_clusters": 3, "init": VECTORS[:3], "max_iter": 2}
     model, local = KMeans(**parameters).fit(frame[key]), protomeans.KMeans(**parameters).fit(VECTORS[25:])
-    assert_allclose(model.cluster_centers_, local.cluster_centers_, rtol=1e-6, strict=True)
+    assert_allclose(model.cluster_centers_, local.cluster_centers_, rtol=1e-6)
+    assert model.cluster_centers_.dtype == local.cluster_centers_.dtype
     assert not hasattr(model, "feature_names_in_")
     assert_array_equal(frame.assign(label=model.predict(frame[key])).label.compute(), local.labels_)
     assert_allclose(

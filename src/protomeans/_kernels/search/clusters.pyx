@@ -143,7 +143,7 @@ cdef class Clusters:
             values[j] = <float>(self.pole[j] + (sums[j] * share - self.pole[j]) * (1 / length))
         # On the sphere a row's pull is (1 + cosine) / 2|sum|, and its cosine is about the length of the mean.
         scale = self.lines.micro.round_line(&self.lines.coding, values, True, line)
-        return Center(scale, 2 * length / (1 + length) / share)
+        return Center(pm_scale(scale.step, scale.norm), 2 * length / (1 + length) / share)
 
 
 cdef inline int32_t row_of(int32_t change) noexcept nogil:
