@@ -143,6 +143,7 @@ cdef class Clusters:
             values[j] = <float>(self.pole[j] + (sums[j] * share - self.pole[j]) * (1 / length))
         # On the sphere a row's pull is (1 + cosine) / 2|sum|, and its cosine is about the length of the mean.
         scale = self.lines.micro.round_line(&self.lines.coding, values, True, line)
+        # Given the struct whole, Cython writes an unused converter, which Clang warns of.
         return Center(pm_scale(scale.step, scale.norm), 2 * length / (1 + length) / share)
 
 
