@@ -4,6 +4,7 @@ python -m bench.compare.frontier large.json frontier.svg
 """
 
 import argparse
+from itertools import cycle
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from bench.compare.chart import INK, LOSS, WIN
+from bench.compare.chart import LOSS, WIN
 from bench.harness import report
 from bench.harness.model import Comparison, Result
 
@@ -41,17 +42,20 @@ def speed_ups(comparison: Comparison) -> list[float]:
 
 def draw_panel(axes: Axes, comparison: Comparison) -> None:
     lowest = min(result.objective for result in comparison.results if result.counts)
-    for ours, style in (True, {"color": WIN}), (False, {"color": LOSS, "linestyle": ""}):
-        points = {
-            result.library: (result.seconds, 100 * (result.objective / lowest - 1))
-            for result in timed(comparison, ours=ours)
-        }
-        axes.plot(*zip(*points.values(), strict=True), marker="o", markersize=4, **style)
-        for name, point in points.items():
-            label = name.removeprefix("protomeans").strip("-") or "medium"
-            axes.annotate(
-                label, point, (3, 3), textcoords="offset points", fontsize=7, color=WIN if ours else INK
-            )
+
+    def point(result: Result) -> tuple[float, float]:
+        return result.seconds, 100 * (result.objective / lowest - 1)
+
+    efforts = timed(comparison, ours=True)
+    axes.plot(*zip(*map(point, efforts), strict=True), marker="o", markersize=4, color=WIN)
+    for result in efforts:
+        name = result.library.removeprefix("protomeans").strip("-") or "medium"
+        axes.annotate(name, point(result), (3, 3), textcoords="offset points", fontsize=7, color=WIN)
+    # The peers crowd together, so a legend names them.
+    peers = [result for result in comparison.results if not result.ours]
+    for result, marker in zip(peers, cycle("s^vDPX*")):
+        if result.counts:
+            axes.plot(*point(result), marker, markersize=6, color=LOSS, label=result.library)
     axes.set(xscale="log", xlabel="seconds", ylabel="objective over the lowest, %")
     axes.margins(x=0.2)
     axes.set_yscale("symlog", linthresh=2)  # One poor peer would flatten the rest.
@@ -82,6 +86,8 @@ def main() -> None:
     figure = Figure(figsize=(9, 0.4 + 3 * n_lines), layout="constrained")
     for number, comparison in enumerate(comparisons, 1):
         draw_panel(figure.add_subplot(n_lines, 2, number), comparison)
+    legend = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside lower center", ncols=7, fontsize=8, frameon=False)
     figure.suptitle(f"LargeKMeans is in blue. {hardware}", fontsize=11)
     figure.savefig(options.picture, dpi=110)
 
