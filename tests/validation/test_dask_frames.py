@@ -204,9 +204,9 @@ def test_a_column_of_vectors(folder, options, key):
     assert model.cluster_centers_.dtype == local.cluster_centers_.dtype
     assert not hasattr(model, "feature_names_in_")
     assert_array_equal(frame.assign(label=model.predict(frame[key])).label.compute(), local.labels_)
-    assert_allclose(
-        model.transform(frame[key]).compute(), local.transform(VECTORS[25:]), rtol=1e-5, strict=True
-    )
+    distances = model.transform(frame[key]).compute()
+    assert_allclose(distances, local.transform(VECTORS[25:]), rtol=1e-5)
+    assert distances.dtype == VECTORS.dtype
 
 
 @pytest.mark.parametrize(
