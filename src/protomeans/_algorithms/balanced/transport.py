@@ -18,6 +18,7 @@ from protomeans._algorithms.balanced.lists import Lists
 from protomeans._algorithms.balanced.rounding import round_split_rows
 from protomeans._arrays import Array, Doubles, Floats, Labels
 from protomeans._kernels.transport.paths import shortest_paths
+from protomeans._sources.seeder import rows_at
 from protomeans._sources.source import Source
 
 _NARROWEST = 4  # slots in a list, and one more for each so many clusters, up to twice that
@@ -138,9 +139,8 @@ class Transport:
     def _prices_of_sample(self, centers: Floats) -> Doubles:
         # Steps of the golden ratio follow no period that the rows may have. They are taken along the
         # weights, so the sample needs none, and its paths move whole rows instead of slivers.
-        ends = self.weights.cumsum()
-        places = np.sort(np.arange(len(ends) // _THINNING) * 0.6180339887498949 % 1) * ends[-1]
-        sample = self.source.subset(ends.searchsorted(places, side="right"), None)
+        fractions = np.sort(np.arange(self.source.n_rows // _THINNING) * 0.6180339887498949 % 1)
+        sample = self.source.subset(rows_at(self.weights.cumsum(), fractions), None)
         transport = Transport(sample, self.limits, self.prices, is_sample=True)
         transport.assign(centers)
         return transport.prices
